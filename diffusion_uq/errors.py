@@ -1,0 +1,13 @@
+"""The two ways in which a command ends early, and their exit statuses."""
+
+
+class InputError(ValueError):
+    """The user asked for something wrong or impossible. The message says what to change."""
+
+    exit_status = 2
+
+
+class IncompleteError(RuntimeError):
+    """A run stopped short. Its finished solves are kept, and the same command carries on."""
+
+    exit_status = 1
