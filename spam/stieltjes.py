@@ -1,0 +1,95 @@
+"""Recurrence coefficients of any continuous law, by the discretised Stieltjes procedure.
+
+See Gautschi, Orthogonal Polynomials: Computation and Approximation (2004), section 2.2. The
+discrete measure does not depend on the degree asked for, so neither do the coefficients.
+"""
+
+import warnings
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from spam.arrays import Floats
+
+MAX_POINTS = 512
+_PANEL_NODES, _PANEL_WEIGHTS = np.polynomial.legendre.leggauss(24)
+_MAX_BISECTIONS = 36
+_MAX_PANELS = 20_000
+
+
+def spread_points(low: float, high: float, steps: int, reach: float) -> Floats:
+    """Ascending points on [low, high] around 0, as dense near a bound as polynomial zeros are.
+
+    An unbounded side is followed out to sinh(reach).
+    """
+    t = np.arange(1, steps + 1) / steps
+
+    def side(bound: float) -> Floats:
+        outward = bound * np.sin(np.pi / 2 * t) if np.isfinite(bound) else np.sinh(reach * t)
+        return np.asarray(outward, dtype=np.float64)
+
+    return np.concatenate([-side(-low)[::-1], [0.0], side(high)])
+
+
+def coefficients(law: Any, shift: float, stretch: float) -> Iterator[tuple[float, float]]:
+    """Yield (alpha_k, beta_k) of (law - shift) / stretch while the moments they need exist."""
+    nodes, weights = _discretise(law, shift, stretch)
+    outermost = np.zeros(nodes.shape, dtype=bool)
+    outermost[[0, -1]] = np.isinf(law.support())[:, None]
+    nodes, weights, outermost = nodes.ravel(), weights.ravel(), outermost.ravel()
+
+    previous, current, beta = np.zeros_like(nodes), np.sqrt(weights / weights.sum()), 0.0
+    for _ in range(MAX_POINTS):
+        # A moment that still draws on the far end of an unbounded tail has not converged.
+        moment = (1 + np.abs(nodes)) * current**2
+        if not moment[outermost].sum() < 1e-13 * moment.sum():
+            return
+        alpha = float(np.sum(nodes * current**2))
+        yield alpha, beta
+        following = (nodes - alpha) * current - beta * previous
+        beta = float(np.linalg.norm(following))
+        previous, current = current, following / beta
+
+
+def _discretise(law: Any, shift: float, stretch: float) -> tuple[Floats, Floats]:
+    """Composite Gauss-Legendre nodes and weights, a row per panel, bisected at rough spots."""
+    low, high = (np.array(law.support()) - shift) / stretch
+    edges = shift + stretch * np.union1d(
+        spread_points(low, high, 200, reach=8), spread_points(low, high, 400, reach=120)
+    )
+    left, right = edges[:-1], edges[1:]
+    settled = []
+    for remaining in range(_MAX_BISECTIONS, -1, -1):
+        middle = (left + right) / 2
+        nodes, weights = _panels(law, left, right)
+        mass = weights.sum(axis=1)
+        halves = (_panels(law, left, middle)[1] + _panels(law, middle, right)[1]).sum(axis=1)
+        rough = np.abs(mass - halves) > 1e-13 * halves + 1e-17
+        settled.append((nodes[~rough], weights[~rough]))
+        if remaining == 0 or not 0 < rough.sum() < _MAX_PANELS:
+            break
+        left = np.concatenate([left[rough], middle[rough]])
+        right = np.concatenate([middle[rough], right[rough]])
+    # What is still rough is a sliver at a jump or a pole, whose mass the CDF knows better.
+    slivers = law.cdf(right[rough]) - law.cdf(left[rough])
+    settled.append((nodes[rough], np.outer(np.maximum(slivers, 0), _PANEL_WEIGHTS / 2)))
+
+    nodes, weights = (np.concatenate(part) for part in zip(*settled, strict=True))
+    if not abs(weights.sum() - 1) < 1e-6:
+        raise ValueError(
+            f"the density of {law.dist.name} integrates to {weights.sum():.8g}, not 1; "
+            "use a law with an accurate pdf"
+        )
+    order = np.argsort(nodes[:, 0])
+    order = order[weights[order].sum(axis=1) > 1e-290]
+    return (nodes[order] - shift) / stretch, weights[order]
+
+
+def _panels(law: Any, left: Floats, right: Floats) -> tuple[Floats, Floats]:
+    half = (right - left)[:, None] / 2
+    nodes = left[:, None] + half * (1 + _PANEL_NODES)
+    # Many of SciPy's densities overflow on their way to 0 in the far tails.
+    with warnings.catch_warnings(action="ignore"):
+        density = np.nan_to_num(law.pdf(nodes), nan=0.0, posinf=0.0)
+    return nodes, density * half * _PANEL_WEIGHTS
