@@ -56,3 +56,10 @@ class Domain:
     @property
     def centre(self) -> Floats:
         return np.asarray(self.lower, dtype=float) + self.sides / 2
+
+    @property
+    def point_share(self) -> float:
+        """The share of a region that a typical point of its rule stands for; 0 for a box."""
+        if self.weights is None:
+            return 0.0
+        return float(self.weights @ self.weights / self.weights.sum() ** 2)

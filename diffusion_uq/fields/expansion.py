@@ -7,8 +7,9 @@ import numpy as np
 
 from diffusion_uq.arrays import Floats
 from diffusion_uq.errors import InputError
-from diffusion_uq.fields import separable
+from diffusion_uq.fields import numerical, separable
 from diffusion_uq.fields.domain import Domain
+from diffusion_uq.fields.galerkin import Operator
 from diffusion_uq.fields.kernels import Kernel, StationaryKernel, separable_exponential
 from diffusion_uq.fields.truncation import Truncation
 
@@ -46,9 +47,10 @@ def karhunen_loeve(
     """The first `terms` eigenpairs, or the fewest that hold `variance_share` of the trace.
 
     The separable exponential kernel on a box is expanded semi-analytically, in up to 10,000
-    terms. All else is numerical, in up to 500 terms in 2-D and 150 in 3-D, and calls the kernel
+    terms. All else is numerical, in up to 500 terms in 2-D and 100 in 3-D, and calls the kernel
     throughout the domain's box. Neither depends on a mesh.
     """
+    found: tuple[Floats, float, Callable[[Floats, Floats], Floats]]
     if (
         isinstance(kernel, StationaryKernel)
         and kernel.correlation is separable_exponential
@@ -57,7 +59,8 @@ def karhunen_loeve(
         truncation = Truncation(terms, variance_share, separable.MAX_TERMS)
         found = separable.separable_eigenpairs(kernel.axis_lengths(domain.dim), domain, truncation)
     else:
-        raise InputError("Only the separable exponential kernel on a box can be expanded.")
+        truncation = Truncation(terms, variance_share, numerical.MAX_TERMS[domain.dim])
+        found = numerical.numerical_eigenpairs(Operator(kernel, domain), truncation)
     eigenvalues, trace, functions = found
     return KarhunenLoeve(
         eigenvalues * domain.sides.prod(),

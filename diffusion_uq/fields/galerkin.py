@@ -1,0 +1,187 @@
+"""A kernel's integral operator in the Legendre basis of a domain's box, scaled to unit sides."""
+
+import math
+from dataclasses import dataclass
+from functools import reduce
+
+import numpy as np
+from scipy import linalg
+from scipy.stats import qmc
+
+from diffusion_uq.arrays import Floats
+from diffusion_uq.errors import InputError
+from diffusion_uq.fields import legendre
+from diffusion_uq.fields.domain import Domain
+from diffusion_uq.fields.foreign import call_checked, require_finite
+from diffusion_uq.fields.kernels import Kernel
+from diffusion_uq.fields.legendre import Sizes
+
+_SAMPLE_POINTS = 300
+_SAMPLE_SCALES = (1.0, 0.15, 0.02)  # A fault shows best on points about a correlation length wide.
+_SAMPLE_INTEGRALS = 8
+_ROUNDING = 1e-7
+
+NO_VARIANCE = "The kernel has no variance on this domain: k(x, x) must be positive somewhere."
+
+
+@dataclass(frozen=True, eq=False)
+class Spectrum:
+    """Falling eigenvalues, the trace, and two arrays of shape (eigenvalues, *sizes).
+
+    `coefficients` expand each eigenfunction over the box, and `moments` are its integrals against
+    the basis over the domain. They are the same if the domain is the box.
+    """
+
+    eigenvalues: Floats
+    trace: float
+    coefficients: Floats
+    moments: Floats
+    grain: Floats
+    """What each polynomial adds to an eigenvalue because a region's rule has separate points."""
+
+
+@dataclass(frozen=True)
+class Operator:
+    """phi -> the integral of k(., y) phi(y) dy over the domain."""
+
+    kernel: Kernel
+    domain: Domain
+
+    def require_covariance(self) -> None:
+        """Refuse a kernel whose matrix on sample points is not symmetric and semi-definite."""
+        sides = self.domain.sides
+        for scale in _SAMPLE_SCALES:
+            # Smaller samples are cubes, since a long thin one would see the kernel as 1-D.
+            x = self.domain.centre + self._sample() * np.minimum(sides, scale * sides.max())
+            matrix = self._covariance(x, x)
+            if np.abs(matrix - matrix.T).max() > _ROUNDING * np.abs(matrix).max():
+                raise InputError("The kernel is not symmetric: k(x, y) must equal k(y, x).")
+            lowest, highest = linalg.eigvalsh(matrix)[[0, -1]]
+            if lowest < -_ROUNDING * highest:
+                raise InputError(
+                    f"The kernel is not positive semi-definite: on {len(x)} points its matrix has "
+                    f"eigenvalues from {lowest:.3g} to {highest:.3g}. "
+                    f"Use a covariance that is valid in {self.domain.dim} dimensions."
+                )
+
+    def quadrature_errors(self, points: Sizes) -> Floats:
+        """For each axis, the relative change in integrals of k(x, .)^2 with more points on it."""
+        sample = self._sample()
+        centres = sample[self._variances(sample) > 0][:_SAMPLE_INTEGRALS]
+        if len(centres) == 0:
+            raise InputError(NO_VARIANCE)
+
+        def integrals(points: Sizes) -> Floats:
+            found = []
+            for t in centres:
+                nodes, weights = zip(*map(_split_rule, t, points), strict=True)
+                values = self._row(t, nodes) ** 2
+                found.append(legendre.contract(values, [w[:, None] for w in weights]).item())
+            return np.array(found)
+
+        coarse, errors = integrals(points), []
+        for axis, count in enumerate(points):
+            fine = integrals((*points[:axis], 2 * count, *points[axis + 1 :]))
+            errors.append(np.abs(fine - coarse).sum() / fine.sum() if fine.any() else 1.0)
+        return np.array(errors)
+
+    def spectrum(self, sizes: Sizes, points: Sizes, count: int) -> Spectrum:
+        """At most `count` leading eigenpairs, by Galerkin's method with `sizes` polynomials."""
+        matrix = self._matrix(sizes, points)
+        weights = self._weights(tuple(2 * size for size in sizes))
+        if self.domain.points is None:
+            eigenvalues, coefficients = _leading(matrix, count)
+            moments = coefficients
+        else:
+            # K M c = lambda c, for the region's mass matrix M = R R^T. M is singular to rounding,
+            # so c comes from the equation itself, which extends the mode smoothly over the box.
+            root = _root(_mass(weights))
+            eigenvalues, vectors = _leading(root.T @ matrix @ root, count)
+            moments = root @ vectors
+            coefficients = matrix @ moments / eigenvalues
+        return Spectrum(
+            eigenvalues,
+            self._trace(weights),
+            coefficients.T.reshape(-1, *sizes),
+            moments.T.reshape(-1, *sizes),
+            self.domain.point_share * weights.sum() * matrix.diagonal().reshape(sizes),
+        )
+
+    def _matrix(self, sizes: Sizes, points: Sizes) -> Floats:
+        """K[a, b] = the integral of P_a(x) k(x, y) P_b(y) over the box twice.
+
+        Kernels have a kink where y_i = x_i. Cutting the inner integral there restores the fast
+        convergence of Gauss's rule, and leaves a smooth function of x for the outer one.
+        """
+        axes = []
+        for size, count in zip(sizes, points, strict=True):
+            rules = [(t, *_split_rule(t, count + size // 2)) for t in legendre.gauss(size)[0]]
+            axes.append([(t, y, w[:, None] * legendre.polynomials(y, size)) for t, y, w in rules])
+        inner = np.empty(sizes + sizes)
+        for index in np.ndindex(sizes):
+            t, nodes, tests = zip(*map(list.__getitem__, axes, index), strict=True)
+            inner[index] = legendre.contract(self._row(np.array(t), nodes), tests)
+        matrix = legendre.contract(inner, [legendre.analysis(size) for size in sizes])
+        matrix = matrix.reshape(math.prod(sizes), -1)
+        return (matrix + matrix.T) / 2
+
+    def _weights(self, sizes: Sizes) -> Floats:
+        """A rule for the domain on a Gauss grid."""
+        domain = self.domain
+        if domain.points is None or domain.weights is None:
+            return reduce(np.multiply.outer, [legendre.gauss(size)[1] for size in sizes])
+        t = (domain.points - domain.centre) / domain.sides
+        return legendre.project_rule(t, domain.weights / domain.sides.prod(), sizes)
+
+    def _trace(self, weights: Floats) -> float:
+        t = legendre.grid([legendre.gauss(size)[0] for size in weights.shape])
+        return float(weights.ravel() @ self._variances(t))
+
+    def _variances(self, t: Floats) -> Floats:
+        blocks = np.array_split(self.domain.centre + self.domain.sides * t, 1 + len(t) // 32)
+        return np.concatenate([self._covariance(x, x).diagonal() for x in blocks])
+
+    def _sample(self) -> Floats:
+        """Evenly spread points of the unit box, the same on every machine."""
+        halton: Floats = qmc.Halton(self.domain.dim, scramble=False).random(_SAMPLE_POINTS + 1)
+        return halton[1:] - 0.5
+
+    def _row(self, t: Floats, nodes: tuple[Floats, ...]) -> Floats:
+        """The kernel between one point and a tensor grid."""
+        centre, sides = self.domain.centre, self.domain.sides
+        y = legendre.grid([c + side * u for c, side, u in zip(centre, sides, nodes, strict=True)])
+        return self._covariance((centre + sides * t)[None], y).reshape([len(u) for u in nodes])
+
+    def _covariance(self, x: Floats, y: Floats) -> Floats:
+        values = call_checked(self.kernel, (x, y), (len(x), len(y)), "kernel(x, y)")
+        return require_finite(values, x, "kernel(x, y)")
+
+
+def _split_rule(cut: float, size: int) -> tuple[Floats, Floats]:
+    """Nodes and weights of a Gauss rule on each side of `cut`."""
+    nodes, weights = legendre.gauss(size)
+    widths = np.array([[0.5 + cut], [0.5 - cut]])
+    return (cut + widths * (nodes + np.array([[-0.5], [0.5]]))).ravel(), (widths * weights).ravel()
+
+
+def _mass(weights: Floats) -> Floats:
+    """M[a, b] = the integral of P_a P_b, by a rule with two nodes for each degree."""
+    bases = [legendre.polynomials(legendre.gauss(n)[0], n // 2) for n in weights.shape]
+    pairs = [np.einsum("qa,qb->qab", basis, basis).reshape(len(basis), -1) for basis in bases]
+    mass = legendre.contract(weights, pairs).reshape(np.repeat(weights.shape, 2) // 2)
+    mass = mass.transpose(*range(0, mass.ndim, 2), *range(1, mass.ndim, 2))
+    return mass.reshape(math.isqrt(mass.size), -1)
+
+
+def _root(mass: Floats) -> Floats:
+    """R with R R^T = `mass` and as few columns as its rank, by Cholesky's method with pivoting."""
+    factor, order, rank, _ = linalg.lapack.dpstrf(mass, lower=True)
+    return np.tril(factor)[np.argsort(order), :rank]
+
+
+def _leading(matrix: Floats, count: int) -> tuple[Floats, Floats]:
+    """The largest positive eigenvalues, falling, and their eigenvectors as columns."""
+    size = len(matrix)
+    values, vectors = linalg.eigh(matrix, subset_by_index=(max(0, size - count), size - 1))
+    keep = np.flatnonzero(values > 0)[::-1]
+    return values[keep], vectors[:, keep]
