@@ -1,0 +1,20 @@
+"""Get a function evaluated at nodes, on any number of MPI ranks, durably."""
+
+from diffusion_uq.campaign.conduct import conduct
+from diffusion_uq.campaign.leader import Campaign
+from diffusion_uq.campaign.status import Status, read_status
+from diffusion_uq.campaign.values import Evaluator, Failure, Outcome, Record, Task
+from diffusion_uq.campaign.world import World
+
+__all__ = [
+    "Campaign",
+    "Evaluator",
+    "Failure",
+    "Outcome",
+    "Record",
+    "Status",
+    "Task",
+    "World",
+    "conduct",
+    "read_status",
+]

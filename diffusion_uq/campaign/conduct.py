@@ -1,0 +1,160 @@
+"""One run on one folder, from taking the lock to recording how it ended."""
+
+import errno
+import os
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import ExitStack, closing, contextmanager, suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TypeVar, cast
+
+from diffusion_uq.atomic import remove_leftovers, sync_directory
+from diffusion_uq.campaign import folder, lock
+from diffusion_uq.campaign.folder import Description, Manifest, RunLog
+from diffusion_uq.campaign.journal import Journal, Ledger, find_journals, read_ledger
+from diffusion_uq.campaign.leader import Campaign
+from diffusion_uq.campaign.phase import CARRY_ON, LEADER, Phase, Stopped
+from diffusion_uq.campaign.progress import Progress
+from diffusion_uq.campaign.values import Evaluator, Record
+from diffusion_uq.campaign.worker import Worker, serve
+from diffusion_uq.campaign.world import World
+from diffusion_uq.errors import IncompleteError, InputError
+
+T = TypeVar("T")
+Admit = Callable[[Description | None, Mapping[str, Record]], Description]
+
+_OUT_OF_SPACE = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+_FAULTY_STORAGE = (errno.EIO, errno.ESTALE)
+_UNUSABLE_PATH = (
+    *(errno.EACCES, errno.EPERM, errno.EROFS),
+    *(errno.ENOTDIR, errno.EEXIST, errno.ENAMETOOLONG, errno.ELOOP),
+)
+
+
+@dataclass(frozen=True)
+class _OpenFolder:
+    run: int
+    ledger: Ledger
+    log: RunLog
+
+
+def conduct(
+    world: World,
+    directory: Path | str,
+    admit: Admit,
+    evaluator: Evaluator,
+    drive: Callable[[Campaign], T],
+    *,
+    quiet: bool = False,
+) -> T:
+    """Run ``drive(campaign)`` on the leader while all ranks solve; return its result on all.
+
+    First the leader calls ``admit(stored description, records by key)``, with None for a new
+    folder. It returns the JSON description to store, or raises InputError, which leaves the
+    folder as it was. The folder stays locked until every rank has stopped writing.
+    """
+    solves = Path(directory).absolute() / folder.SOLVES  # A model may change directory.
+    progress = Progress(world.size, quiet)
+
+    def work(phase: Phase) -> T | None:
+        journal = Journal(solves, run, world.rank)
+        with (
+            _explaining_storage_errors(solves.parent),
+            closing(Worker(evaluator, journal, phase.interruption)) as worker,
+        ):
+            if opened is None:
+                serve(phase, worker)
+                return None
+            campaign = Campaign(phase, worker, journal, opened.ledger, opened.log, progress)
+            with phase.interruption.allowed():
+                result = drive(campaign)
+            for rank in range(1, world.size):
+                phase.mailbox.send(rank, "block", None)
+            progress.finish(len(campaign.solved))
+            return result
+
+    with ExitStack() as held:
+        opened = world.together(
+            lambda: _open(solves, admit, progress, held) if world.leads else None
+        )
+        # The leader's path, since ranks on other hosts may start in another directory.
+        solves, run = world.share((solves, opened.run if opened else 0))
+        result = world.run_phase(work)
+    return cast(T, world.share(result))
+
+
+def _open(solves: Path, admit: Admit, progress: Progress, held: ExitStack) -> _OpenFolder:
+    directory, lock_path = solves.parent, solves / folder.LOCK
+    with _explaining_storage_errors(directory, opening=True):
+        # A new folder is admitted before it is made, so that a refusal leaves nothing behind.
+        description = None
+        if folder.read_manifest(solves) is None:
+            folder.require_unused(directory)
+            description = admit(None, {})
+            solves.mkdir(parents=True, exist_ok=True)
+            sync_directory(directory)
+            sync_directory(directory.parent)
+        signature = held.enter_context(lock.locked(lock_path))
+        stored = folder.read_manifest(solves)
+        earlier_runs = [journal.run for journal in find_journals(solves)]
+        run = 1 + max([stored.run if stored else 0, *earlier_runs])
+        ledger = read_ledger(solves)
+        if stored is not None or description is None:
+            description = admit(
+                stored.description if stored else None, ledger.failed | ledger.solved
+            )
+
+        held.enter_context(lock.signed(lock_path, signature))
+        held.enter_context(_claiming(Journal(solves, run, LEADER)))
+        log = held.enter_context(_logging_the_end(RunLog(solves, Manifest(run, description))))
+        remove_leftovers(directory)
+        remove_leftovers(solves)
+        for damage in stored.describe_damage() if stored else []:
+            progress.warn(damage)
+        for damage in ledger.describe_damage():
+            progress.warn(f"{damage}; what is lost is solved again")
+        for journal in ledger.damaged:
+            journal.drop_damaged_lines()  # So that the damage is reported once.
+        return _OpenFolder(run, ledger, log)
+
+
+@contextmanager
+def _claiming(journal: Journal) -> Iterator[None]:
+    """Without ``flock``, two runs that start at the same moment may get this far. One passes."""
+    try:
+        journal.path.touch(exist_ok=False)
+    except FileExistsError:
+        raise lock.in_use(journal.path) from None
+    try:
+        yield
+    finally:
+        with suppress(OSError):
+            if journal.path.stat().st_size == 0:
+                journal.path.unlink()
+
+
+@contextmanager
+def _logging_the_end(log: RunLog) -> Iterator[RunLog]:
+    try:
+        yield log
+    except BaseException as error:
+        log.end(
+            "stopped" if isinstance(error, Stopped | KeyboardInterrupt) else "failed", str(error)
+        )
+        raise
+    log.end("finished")
+
+
+@contextmanager
+def _explaining_storage_errors(directory: Path, opening: bool = False) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        problem = f"Cannot write to {directory}: {os.strerror(error.errno or 0).lower()}."
+        if error.errno in _OUT_OF_SPACE:
+            raise IncompleteError(f"{problem} Free some space. {CARRY_ON}") from None
+        if error.errno in _FAULTY_STORAGE:
+            raise IncompleteError(f"{problem} {CARRY_ON}") from None
+        if opening and error.errno in _UNUSABLE_PATH:
+            raise InputError(f"{problem} Choose another folder.") from None
+        raise

@@ -1,0 +1,116 @@
+"""The leader's two jobs during a batch: to keep the other ranks fed, and to solve as they do.
+
+A thread answers the others while the leader is in a solve. Compiled code can keep that thread from
+running, so each rank also holds a block in reserve, and the leader answers whoever is waiting
+before it goes on to its own next node. With very many ranks it thus does little else.
+"""
+
+import sys
+import threading
+from collections import deque
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+
+from diffusion_uq.campaign.journal import Journal
+from diffusion_uq.campaign.phase import LEADER, Phase
+from diffusion_uq.campaign.polling import in_background, wait_until
+from diffusion_uq.campaign.schedule import Schedule
+from diffusion_uq.campaign.values import Record, Task
+from diffusion_uq.campaign.worker import Report, Worker
+
+_SHORTEST_POLL = 1e-3
+_LONGEST_POLL = 0.01
+_SWITCH_INTERVAL = 1e-4
+
+
+class Dispatcher:
+    """Sees one schedule through. ``show`` is called often, with the records made so far."""
+
+    def __init__(
+        self, phase: Phase, journal: Journal, schedule: Schedule, show: Callable[[int], None]
+    ) -> None:
+        self._phase = phase
+        self._journal = journal
+        self._schedule = schedule
+        self._show = show
+        self._lock = threading.Lock()
+        self._records: list[Record] = []
+        self._blocks: list[deque[list[Task]]] = [deque() for _ in range(phase.size)]
+        # The other ranks, by the number of blocks that they hold. Dictionaries as ordered sets.
+        self._holding: list[dict[int, None]] = [dict.fromkeys(range(1, phase.size)), {}, {}]
+
+    def run(self, worker: Worker) -> list[Record]:
+        own = self._blocks[LEADER]
+
+        def has_block_or_finished() -> bool:
+            self._phase.interruption.check()
+            worker.writer.sync_if_due()
+            self._answer(leader_is_free=True)
+            return bool(own) or self._schedule.finished
+
+        wait_until(has_block_or_finished)
+        with (
+            _quick_thread_switches(),
+            in_background(self._answer_in_background, _SHORTEST_POLL, _LONGEST_POLL),
+        ):
+            while own:
+                report = worker.solve(own[0], after_each=self._answer)
+                with self._lock:
+                    self._accept(report)
+                wait_until(has_block_or_finished)
+        return self._records
+
+    def _answer_in_background(self) -> bool:
+        try:
+            return self._answer()
+        except Exception as error:
+            self._phase.fail(error)
+            return False
+
+    def _answer(self, leader_is_free: bool = False) -> bool:
+        """Take in reports and hand out blocks. True if there were reports."""
+        with self._lock:
+            reports: list[Report] = self._phase.mailbox.collect("report")
+            for report in reports:
+                self._accept(report)
+                self._move(report.rank, len(self._blocks[report.rank]) + 1)
+            if leader_is_free and (block := self._schedule.take(LEADER)):
+                self._blocks[LEADER].append(block)
+            if not self._phase.interruption.requested:
+                self._feed(holding=0)
+                self._feed(holding=1)
+            self._show(len(self._records))
+            return bool(reports)
+
+    def _accept(self, report: Report) -> None:
+        records = list(replace(self._journal, rank=report.rank).records(report.lines))
+        self._records += records
+        failed = [record.key for record in records if record.cause is not None]
+        block = self._blocks[report.rank].popleft()
+        self._schedule.complete(report.rank, block, failed, report.seconds)
+
+    def _feed(self, holding: int) -> None:
+        while self._holding[holding]:
+            rank = next(iter(self._holding[holding]))
+            block = self._schedule.take(rank, reserve=holding > 0)
+            if not block:
+                return
+            self._phase.mailbox.send(rank, "block", block)
+            self._blocks[rank].append(block)
+            self._move(rank, holding)
+
+    def _move(self, rank: int, held_before: int) -> None:
+        del self._holding[held_before][rank]
+        self._holding[len(self._blocks[rank])][rank] = None
+
+
+@contextmanager
+def _quick_thread_switches() -> Iterator[None]:
+    """Each MPI call gives up the GIL, and by default waits 5 ms to get it back from a model."""
+    before = sys.getswitchinterval()
+    sys.setswitchinterval(_SWITCH_INTERVAL)
+    try:
+        yield
+    finally:
+        sys.setswitchinterval(before)

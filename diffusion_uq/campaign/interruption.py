@@ -1,0 +1,70 @@
+"""Break into a long computation, but never into bookkeeping."""
+
+import signal
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from types import FrameType
+
+
+class Interrupted(BaseException):
+    """Unwinds a rank that must stop. Like KeyboardInterrupt, it passes ``except Exception``."""
+
+
+class Interruption:
+    """A stop in two stages: first ``requested``, for code that checks; then forced."""
+
+    def __init__(self) -> None:
+        self.requested = False
+        self._forced = False
+        self._allowed = False
+        self._raised = False
+        self._thread_with_handlers: int | None = None
+
+    def check(self) -> None:
+        if self.requested:
+            raise Interrupted
+
+    def force(self) -> None:
+        """From another thread, raise Interrupted in the main one as soon as that is allowed."""
+        if not self._forced:
+            self._forced = True
+            if self._thread_with_handlers is not None:
+                # Only a real signal also ends a sleep, or the wait for a subprocess.
+                signal.pthread_kill(self._thread_with_handlers, signal.SIGINT)
+
+    @contextmanager
+    def allowed(self, allowed: bool = True) -> Iterator[None]:
+        """Open a block to a forced stop, or with False shield a part of such a block."""
+        before, self._allowed = self._allowed, allowed
+        try:
+            if self._forced:
+                raise Interrupted
+            yield
+        finally:
+            self._allowed = before
+        # Either the block swallowed the exception, and what it made cannot be trusted; or the
+        # stop came while it was shielded.
+        if self._raised or (self._forced and before):
+            raise Interrupted
+
+    @contextmanager
+    def handling_signals(self, notify: Callable[[signal.Signals], None]) -> Iterator[None]:
+        """Pass SIGINT and SIGTERM to ``notify``. Python lets only the main thread do so."""
+
+        def handle(number: int, _: FrameType | None) -> None:
+            if not self._forced:
+                notify(signal.Signals(number))
+            elif self._allowed and not self._raised:
+                self._raised = True
+                raise Interrupted
+
+        previous = {}
+        if threading.current_thread() is threading.main_thread():
+            previous = {n: signal.signal(n, handle) for n in (signal.SIGINT, signal.SIGTERM)}
+            self._thread_with_handlers = threading.get_ident()
+        try:
+            yield
+        finally:
+            for number, handler in previous.items():
+                signal.signal(number, signal.SIG_DFL if handler is None else handler)

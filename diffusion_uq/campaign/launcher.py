@@ -1,0 +1,114 @@
+"""Find out how this process was started, and join the others if there are any."""
+
+from __future__ import annotations
+
+import functools
+import os
+import sys
+import time
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, NoReturn
+
+from diffusion_uq.errors import InputError
+
+if TYPE_CHECKING:
+    from mpi4py.MPI import Intracomm
+
+# Slurm comes last, since an mpirun inside a job starts its daemons with srun. SLURM_NTASKS is
+# absent on purpose: it describes the allocation, in which a serial run is legitimate.
+_SIZE_AND_RANK_VARIABLES = (
+    ("OMPI_COMM_WORLD_SIZE", "OMPI_COMM_WORLD_RANK"),
+    ("PMI_SIZE", "PMI_RANK"),
+    ("MV2_COMM_WORLD_SIZE", "MV2_COMM_WORLD_RANK"),
+    ("SLURM_STEP_NUM_TASKS", "SLURM_PROCID"),
+)
+_PREFIXES_OF_OTHER_LAUNCHERS = ("PMI_", "PMIX_", "PALS_", "ALPS_", "FLUX_TASK_")
+_SECONDS_FOR_FIRST_PROCESS_TO_REPORT = 3.0
+
+
+@dataclass(frozen=True)
+class Launch:
+    """What the launcher's environment says of the processes that it started."""
+
+    variable: str
+    size: int
+    rank: int
+
+
+def find_launch(environment: Mapping[str, str]) -> Launch | None:
+    for size_variable, rank_variable in _SIZE_AND_RANK_VARIABLES:
+        if size_variable.startswith("SLURM") and "SLURM_PTY_PORT" in environment:
+            continue  # An interactive shell is one task of its step, and runs commands alone.
+        size, rank = environment.get(size_variable, ""), environment.get(rank_variable, "")
+        if size.isdecimal():
+            return Launch(size_variable, int(size), int(rank) if rank.isdecimal() else 0)
+    return None
+
+
+def connect() -> Intracomm | None:
+    """A communicator of all the launched processes, or None if this one is alone.
+
+    A process that nothing launched leaves MPI unloaded: starting it takes time, and aborts on
+    some login nodes.
+    """
+    launch = find_launch(os.environ)
+    if launch is not None:
+        return _connect_launched(launch) if launch.size > 1 else None
+    if "mpi4py.MPI" in sys.modules or any(
+        name.startswith(_PREFIXES_OF_OTHER_LAUNCHERS) for name in os.environ
+    ):
+        try:
+            return _private_communicator()
+        except (ImportError, RuntimeError):
+            return None
+    return None
+
+
+def _connect_launched(launch: Launch) -> Intracomm:
+    try:
+        communicator = _private_communicator()
+    except (ImportError, RuntimeError) as error:
+        _refuse(
+            launch,
+            f"mpi4py finds no MPI library ({str(error).partition(chr(10))[0]}). Load the MPI "
+            "module that the launcher belongs to, or install this package with its [mpich] extra "
+            "and use the mpirun that comes with it",
+        )
+    if communicator is None:
+        from mpi4py import MPI
+
+        _refuse(
+            launch,
+            f"each believes that it is alone: this mpirun or srun does not match the MPI library "
+            f"that mpi4py loaded, {MPI.get_vendor()[0]}. Use that library's own mpirun (with the "
+            f"mpich wheel, the one beside {sys.executable}). To use the site's MPI instead, "
+            "`pip uninstall mpich` and load its module; srun may also need --mpi=pmix or pmi2",
+        )
+    return communicator
+
+
+@functools.cache
+def _private_communicator() -> Intracomm | None:
+    """A copy of the world, so that a model's own use of MPI cannot meet our messages."""
+    from mpi4py import MPI
+
+    if not MPI.Is_initialized() or MPI.COMM_WORLD.size == 1:
+        return None
+    if MPI.Query_thread() < MPI.THREAD_SERIALIZED:
+        raise InputError(
+            "MPI was started without support for threads. Leave mpi4py's thread_level at its "
+            "default, and use a library that provides MPI_THREAD_SERIALIZED or more."
+        )
+    return MPI.COMM_WORLD.Dup()
+
+
+def _refuse(launch: Launch, problem: str) -> NoReturn:
+    if launch.rank > 0:
+        # The processes cannot talk, so only the first speaks. A launcher kills them all at the
+        # first bad exit status, which must therefore not come before the message.
+        time.sleep(_SECONDS_FOR_FIRST_PROCESS_TO_REPORT)
+        raise SystemExit(InputError.exit_status)
+    raise InputError(
+        f"{launch.size} processes were launched ({launch.variable}={launch.size}), but {problem}."
+    ) from None

@@ -1,0 +1,94 @@
+"""The campaign as its driver sees it: ask for tasks, get records."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+
+from diffusion_uq.campaign.dispatch import Dispatcher
+from diffusion_uq.campaign.folder import RunLog
+from diffusion_uq.campaign.journal import Journal, Ledger
+from diffusion_uq.campaign.phase import Phase
+from diffusion_uq.campaign.progress import Progress
+from diffusion_uq.campaign.schedule import Pace, Paces, Schedule
+from diffusion_uq.campaign.values import Record, Task, describe_failures
+from diffusion_uq.campaign.worker import Worker
+from diffusion_uq.errors import IncompleteError
+
+_FAILURES_SHOWN = 5
+
+
+class Campaign:
+    """Made by ``conduct``. ``solved`` lists this run's solves, ``warnings`` the damage found."""
+
+    def __init__(
+        self,
+        phase: Phase,
+        worker: Worker,
+        journal: Journal,
+        ledger: Ledger,
+        log: RunLog,
+        progress: Progress,
+    ) -> None:
+        self._phase = phase
+        self._worker = worker
+        self._journal = journal
+        self._ledger = ledger
+        self._log = log
+        self._progress = progress
+        self._paces: Paces = defaultdict(Pace)
+        self._unchecked_arrays = {key: r.array for key, r in ledger.solved.items() if r.array}
+        self.solved: list[Record] = []
+        self.warnings = progress.warnings
+
+    def evaluate(self, tasks: Sequence[Task], label: str) -> list[Record]:
+        """The records of ``tasks``, in order, solving those that the folder does not hold.
+
+        Raises IncompleteError if any fail, after the others have finished.
+        """
+        wanted = {task.key: task for task in tasks}
+        wanted |= {task.key: task for task in tasks if task.keep_array}
+        self._forget_damaged_arrays([key for key, task in wanted.items() if task.keep_array])
+        missing = [t for t in wanted.values() if not self._ledger.satisfying(t.key, t.keep_array)]
+        with self._phase.interruption.allowed(False):
+            self._log.want(wanted.values())
+            if missing:
+                self._solve(missing, len(wanted), label)
+        return [self._ledger.solved[task.key] for task in tasks]
+
+    def _forget_damaged_arrays(self, keys: list[str]) -> None:
+        """An earlier run's array is read through once, when it is first wanted."""
+        arrays = {key: self._unchecked_arrays.pop(key, None) for key in keys}
+        damaged = [key for key, array in arrays.items() if array and not array.is_intact()]
+        for key in damaged:
+            del self._ledger.solved[key]
+        if damaged:
+            self._progress.warn(
+                f"{len(damaged):,} of the stored arrays are damaged; those nodes are solved again"
+            )
+
+    def _solve(self, tasks: list[Task], wanted: int, label: str) -> None:
+        # Untried nodes go first, then those that have waited longest for another try.
+        last_tried = {t.key: old.run for t in tasks if (old := self._ledger.failed.get(t.key))}
+        tasks.sort(key=lambda task: last_tried.get(task.key, 0))
+        # A model that has solved other nodes is not condemned by failing where it failed before.
+        suspects = last_tried if wanted > len(tasks) else {}
+        schedule = Schedule(tasks, self._phase.size, self._paces, suspects)
+        with self._progress.batch(label, len(tasks), stored=wanted - len(tasks)):
+            dispatcher = Dispatcher(self._phase, self._journal, schedule, self._progress.show)
+            records = dispatcher.run(self._worker)
+        for record in records:
+            self._ledger.add(record)
+        self.solved += [record for record in records if record.cause is None]
+        failures = [record for record in records if record.cause is not None]
+        if not failures:
+            return
+        if schedule.held_back:
+            headline = (
+                f"all {len(failures):,} nodes that were tried failed, so the run stopped early, "
+                f"with {len(schedule.held_back):,} to go"
+            )
+        else:
+            headline = f"{len(failures):,} of {wanted:,} nodes failed"
+        raise IncompleteError(
+            f"{label}: {headline}:\n{describe_failures(failures, _FAILURES_SHOWN)}\n"
+            "Finished solves are kept: the same command tries only the others again."
+        )

@@ -1,0 +1,89 @@
+"""How far the campaign in a folder has come, read without disturbing it."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from diffusion_uq.campaign import folder
+from diffusion_uq.campaign.journal import read_ledger
+from diffusion_uq.campaign.lock import is_held
+from diffusion_uq.campaign.values import STORED_FLOAT, Record, describe_failures
+from diffusion_uq.errors import InputError
+
+_FAILURES_SHOWN = 20
+
+
+@dataclass(frozen=True)
+class Status:
+    """``wanted`` counts the nodes that the latest run has asked for, ``solved`` those of them
+    that are done, and ``stored`` all the solves in the folder. ``message`` is that run's error.
+    """
+
+    state: folder.State
+    description: folder.Description
+    solved: int
+    wanted: int
+    stored: int
+    failures: tuple[Record, ...]
+    damage: tuple[str, ...]
+    message: str
+
+    def __str__(self) -> str:
+        lines = [f"{self.state}: {self.solved:,} of {self.wanted:,} nodes solved"]
+        if self.stored > self.solved:
+            lines[0] += f", and {self.stored - self.solved:,} more stored"
+        if self.failures:
+            lines.append(f"{len(self.failures):,} failed:")
+            lines.append(describe_failures(self.failures, _FAILURES_SHOWN))
+        elif self.state == "failed":
+            lines.append(self.message)
+        lines += [f"damage: {damage}" for damage in self.damage]
+        if self.state != "running" and (self.state == "stopped" or self.solved < self.wanted):
+            lines.append("Run the same command to carry on.")
+        return "\n".join(lines)
+
+
+def read_status(directory: Path | str) -> Status:
+    """The status of a results folder. Arrays are checked for length; a run checks their sums."""
+    solves = Path(directory) / folder.SOLVES
+    try:
+        manifest = folder.read_manifest(solves)
+        if manifest is None:
+            raise InputError(
+                f"{directory} is not a results folder: it has no readable "
+                f"{folder.SOLVES}/{folder.MANIFEST}. Name the folder that a run wrote to."
+            )
+        # In this order, a run that ends meanwhile is never taken for a killed one.
+        running = is_held(solves / folder.LOCK)
+        latest = folder.read_latest_run(solves)
+        ledger = read_ledger(solves)
+    except OSError as error:
+        raise InputError(f"Cannot read {directory}: {error.strerror}.") from None
+    # Another host's arrays may lag behind its journal while it runs.
+    cut_short = set() if running else _keys_with_arrays_cut_short(ledger.solved)
+    missing = [
+        key
+        for key, keep_array in latest.wanted.items()
+        if not ledger.satisfying(key, keep_array) or (keep_array and key in cut_short)
+    ]
+    damage = [*manifest.describe_damage(), *ledger.describe_damage()]
+    if cut_short:
+        damage.append(f"{len(cut_short):,} of the stored arrays are missing or cut short")
+    return Status(
+        state="running" if running else latest.state,
+        description=manifest.description,
+        solved=len(latest.wanted) - len(missing),
+        wanted=len(latest.wanted),
+        stored=len(ledger.solved),
+        failures=tuple(ledger.failed[key] for key in missing if key in ledger.failed),
+        damage=tuple(damage),
+        message=latest.message,
+    )
+
+
+def _keys_with_arrays_cut_short(records: dict[str, Record]) -> set[str]:
+    arrays = {key: record.array for key, record in records.items() if record.array}
+    lengths = {
+        path: path.stat().st_size // STORED_FLOAT.itemsize if path.exists() else 0
+        for path in {array.path for array in arrays.values()}
+    }
+    return {key for key, array in arrays.items() if array.offset + array.size > lengths[array.path]}

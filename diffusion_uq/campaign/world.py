@@ -1,0 +1,119 @@
+"""The ranks of a run, be there one or a thousand."""
+
+from __future__ import annotations
+
+import atexit
+import functools
+import os
+import pickle
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, TypeVar, cast
+
+from diffusion_uq.campaign.launcher import connect
+from diffusion_uq.campaign.phase import LEADER, Phase
+
+if TYPE_CHECKING:
+    from mpi4py.MPI import Intracomm
+
+T = TypeVar("T")
+
+_TAGS = 32768  # As many as the MPI standard promises.
+_THREAD_VARIABLES = {
+    "openmp": "OMP_NUM_THREADS",
+    "openblas": "OPENBLAS_NUM_THREADS",
+    "mkl": "MKL_NUM_THREADS",
+    "blis": "BLIS_NUM_THREADS",
+    "accelerate": "VECLIB_MAXIMUM_THREADS",
+}
+
+
+class World:
+    """All ranks make the same calls in the same order, and never one inside another's step.
+
+    An exception in a step, or SIGINT or SIGTERM, on any rank interrupts the steps of the others
+    and is raised on all of them; a signal as IncompleteError.
+    """
+
+    def __init__(self, communicator: Intracomm | None = None) -> None:
+        self._communicator = communicator
+        self._phases = 0
+        self._in_phase = False
+        self._shared_error: BaseException | None = None
+        if communicator is not None:
+            atexit.register(self._abort_if_crashing_alone, communicator)
+        self.rank = communicator.rank if communicator else LEADER
+        self.size = communicator.size if communicator else 1
+        self.leads = self.rank == LEADER
+
+    @staticmethod
+    def join() -> World:
+        """The world that the launcher started, or a serial one. InputError for the wrong mpirun."""
+        return World() if connect() is None else _launched_world()
+
+    def together(self, step: Callable[[], T]) -> T:
+        """Run ``step`` on every rank, and give each its own result."""
+
+        def interruptibly(phase: Phase) -> T:
+            with phase.interruption.allowed():
+                return step()
+
+        return self.run_phase(interruptibly)
+
+    def lead(self, step: Callable[[], T]) -> T:
+        """Run ``step`` on the leader, and give every rank its result, which must pickle."""
+        return cast(T, self.share(self.together(step if self.leads else lambda: None)))
+
+    def share(self, value: T) -> T:
+        """The leader's ``value``, on every rank."""
+        if self._communicator is None:
+            return value
+        # Pickling can fail at either end, and must then fail on all ranks.
+        pickled = self.together(lambda: pickle.dumps(value) if self.leads else b"")
+        pickled = self._communicator.bcast(pickled, LEADER)
+        return self.together(lambda: value if self.leads else pickle.loads(pickled))
+
+    def run_phase(self, step: Callable[[Phase], T]) -> T:
+        """Like ``together``, for a step that sends messages and says where it may be stopped."""
+        if self._in_phase:
+            raise RuntimeError("A collective call was made inside the step of another.")
+        self._phases += 1
+        self._in_phase = True
+        try:
+            return Phase(self._communicator, self._phases % _TAGS).run(step)
+        except BaseException as error:
+            self._shared_error = error
+            raise
+        finally:
+            self._in_phase = False
+
+    def _abort_if_crashing_alone(self, communicator: Intracomm) -> None:
+        """After an uncaught error outside any step, MPI_Finalize would wait for ever."""
+        uncaught = getattr(sys, "last_value", None)
+        if uncaught is not None and uncaught is not self._shared_error:
+            communicator.Abort(1)
+
+    @contextmanager
+    def limit_threads(self) -> Iterator[None]:
+        """With several ranks, give each one BLAS thread, except where the user has chosen."""
+        # Every library falls back on OpenMP's variable.
+        if self.size == 1 or os.environ.get("OMP_NUM_THREADS"):
+            yield
+            return
+        from threadpoolctl import ThreadpoolController
+
+        unset = {api: name for api, name in _THREAD_VARIABLES.items() if not os.environ.get(name)}
+        os.environ.update(dict.fromkeys(unset.values(), "1"))  # For libraries yet to be loaded.
+        try:
+            with ThreadpoolController().select(internal_api=list(unset)).limit(limits=1):
+                yield
+        finally:
+            for name in unset.values():
+                os.environ.pop(name, None)
+
+
+@functools.cache
+def _launched_world() -> World:
+    """One for the process, so that its phases are numbered alike on all ranks."""
+    return World(connect())

@@ -1,0 +1,79 @@
+"""A small campaign as a program: ``driver.py FOLDER JSON-OPTIONS``.
+
+Prints the leader's findings as JSON. Beside the folder, ``calls`` gets a line for each finished
+call of the model, and ``pid-RANK`` each rank's process once it has begun to solve.
+"""
+
+import ctypes
+import json
+import os
+import random
+import resource
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+
+from diffusion_uq.campaign import Outcome, Task, World, conduct
+from diffusion_uq.errors import IncompleteError, InputError
+
+directory = Path(sys.argv[1])
+options = json.loads(sys.argv[2])
+
+
+def spend_time(node):
+    seconds = options.get("seconds", 0)
+    if options.get("tenfold"):
+        seconds *= random.Random(node).choice([1, 10])
+    if node >= options.get("stuck_from", np.inf):
+        seconds = 600
+    if options.get("hold_gil"):
+        ctypes.PyDLL(None).usleep(round(seconds * 1e6))
+    else:
+        time.sleep(seconds)
+
+
+def evaluator(block):
+    if options.get("full_disk_on") == world.rank:
+        resource.setrlimit(resource.RLIMIT_FSIZE, (4000, 4000))
+    else:
+        (directory.parent / f"pid-{world.rank}").write_text(str(os.getpid()))
+    for position, task in enumerate(block):
+        node = int(task.key)
+        if options.get("bad_input_on") == world.rank:
+            raise InputError("the model refuses")
+        if node in options.get("fail", []):
+            raise ZeroDivisionError("unlucky")
+        spend_time(node)
+        if "full_disk_on" not in options:
+            with (directory.parent / "calls").open("a") as calls:
+                calls.write(f"{node}\n")
+        yield position, Outcome((np.sin(task.point[0]),), array=np.arange(50) * task.point[0])
+
+
+def drive(campaign):
+    arrays = options.get("arrays", False)
+    tasks = [Task(str(n), np.array([n / 7]), keep_array=arrays) for n in range(options["nodes"])]
+    start = time.perf_counter()
+    records = campaign.evaluate(tasks, "nodes")
+    return {
+        "wall": time.perf_counter() - start,
+        "busy": sum(record.seconds for record in campaign.solved),
+        "values": [record.values[0] for record in records],
+        "last_of_arrays": [record.read_array(49)[0] for record in records if arrays],
+        "ranks": [record.rank for record in campaign.solved],
+        "warnings": campaign.warnings,
+    }
+
+
+world = World()
+try:
+    world = World.join()
+    found = conduct(world, directory, lambda stored, records: {}, evaluator, drive)
+    if world.rank == world.size - 1:
+        print(json.dumps(found))
+except (InputError, IncompleteError) as error:
+    if world.leads:
+        print(f"error: {error}", file=sys.stderr)
+    sys.exit(error.exit_status)
