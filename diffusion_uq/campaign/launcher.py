@@ -6,6 +6,7 @@ import functools
 import os
 import sys
 import time
+import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, NoReturn
@@ -68,12 +69,11 @@ def connect() -> Intracomm | None:
 def _connect_launched(launch: Launch) -> Intracomm:
     try:
         communicator = _private_communicator()
-    except (ImportError, RuntimeError) as error:
+    except (ImportError, RuntimeError):
         _refuse(
             launch,
-            f"mpi4py finds no MPI library ({str(error).partition(chr(10))[0]}). Load the MPI "
-            "module that the launcher belongs to, or install this package with its [mpich] extra "
-            "and use the mpirun that comes with it",
+            "mpi4py finds no MPI library. Load the MPI module that the launcher belongs to, or "
+            "install this package with its [mpich] extra and use the mpirun that comes with it",
         )
     if communicator is None:
         from mpi4py import MPI
@@ -91,8 +91,18 @@ def _connect_launched(launch: Launch) -> Intracomm:
 @functools.cache
 def _private_communicator() -> Intracomm | None:
     """A copy of the world, so that a model's own use of MPI cannot meet our messages."""
-    from mpi4py import MPI
+    import mpi4py
 
+    # Load the library without starting it, since a start under the wrong launcher may abort.
+    starting = "mpi4py.MPI" not in sys.modules
+    if starting:
+        mpi4py.rc(initialize=False, finalize=True)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "suspicious MPI")  # Each process would repeat it.
+        from mpi4py import MPI
+
+        if starting and not _would_abort(MPI.Get_library_version()):
+            MPI.Init_thread()
     if not MPI.Is_initialized() or MPI.COMM_WORLD.size == 1:
         return None
     if MPI.Query_thread() < MPI.THREAD_SERIALIZED:
@@ -101,6 +111,12 @@ def _private_communicator() -> Intracomm | None:
             "default, and use a library that provides MPI_THREAD_SERIALIZED or more."
         )
     return MPI.COMM_WORLD.Dup()
+
+
+def _would_abort(library: str) -> bool:
+    """MPICH does so under a launcher that speaks only PMIx, unless it was built for PMIx."""
+    only_pmix = "PMIX_RANK" in os.environ and not {"PMI_FD", "PMI_PORT"} & os.environ.keys()
+    return only_pmix and "MPICH configure:" in library and "pmix" not in library.lower()
 
 
 def _refuse(launch: Launch, problem: str) -> NoReturn:
