@@ -1,13 +1,19 @@
 """Sparse polynomial chaos by the Sparse Pseudospectral Approximation Method (SPAM)."""
 
 from spam import rules
+from spam.adaptation import Adaptation, Batch
 from spam.expansion import Expansion, load
 from spam.grids import Grid, index_grid, sparse_grid, tensor_grid
 from spam.projection import project
+from spam.refinement import Refinement, adapt
 
 __all__ = [
+    "Adaptation",
+    "Batch",
     "Expansion",
     "Grid",
+    "Refinement",
+    "adapt",
     "index_grid",
     "load",
     "project",

@@ -27,8 +27,8 @@ class Basis:
         # The table of univariate values has a row of ones, then one block for each family.
         tops = degrees.max(axis=0)
         self._families: dict[Family, list[int]] = {}
-        for column in np.flatnonzero(tops):
-            self._families.setdefault(laws[column].family, []).append(int(column))
+        for column in np.flatnonzero(tops).tolist():
+            self._families.setdefault(laws[column].family, []).append(column)
         self._sizes = {family: int(tops[own].max()) + 1 for family, own in self._families.items()}
         first, stride = np.zeros((2, len(laws) + 1), dtype=np.int64)
         self._table_rows = 1

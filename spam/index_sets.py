@@ -1,5 +1,7 @@
 """Downward-closed sets of levels, their size limits, and their combination coefficients."""
 
+from math import prod
+
 import numpy as np
 
 from spam import rows
@@ -68,8 +70,7 @@ def _count_terms(level: int, anisotropy: Floats, scheme: Scheme) -> float:
 
 def box(levels: Integers, scheme: Scheme) -> Integers:
     """All m with m_k <= levels[k]."""
-    with np.errstate(over="ignore"):
-        check_size(np.prod([float(scheme.size(int(m))) for m in levels]), len(levels))
+    check_size(prod(float(scheme.size(int(m))) for m in levels), len(levels))
     active = np.flatnonzero(levels)
     indices = np.zeros((np.prod(levels + 1), len(levels)), dtype=np.int64)
     indices[:, active] = np.indices(list(levels[active] + 1)).reshape(-1, len(indices)).T

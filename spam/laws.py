@@ -147,14 +147,15 @@ class Law:
 
     @cached_property
     def _bounds(self) -> Floats:
-        return self.loc + self.scale * np.array(self.family.generator.support(*self.family.shapes))
+        standard: Floats = np.array(self.family.generator.support(*self.family.shapes))
+        return self.loc + self.scale * standard
 
 
 def is_in_scipy(generator: Any) -> bool:
     """Whether `scipy.stats.<name>` is this very law, so that its name identifies it."""
     import scipy.stats  # slow to import, and already loaded by whoever made the inputs
 
-    named = getattr(scipy.stats, str(generator.name), None)
+    named: Any = getattr(scipy.stats, str(generator.name), None)
     return type(named) is type(generator) and (named.a, named.b) == (generator.a, generator.b)
 
 

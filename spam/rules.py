@@ -64,7 +64,14 @@ def _leja(family: Family, n: int) -> tuple[Floats, Integers]:
     The search is over fixed candidates and ties go to the rightmost, so that rounding cannot
     send two machines down different sequences.
     """
-    points = [family.recurrence(n)[0][0]]
+    family.recurrence(n)  # refuses a law without the moments
+    # Adaptivity asks for one more point at a time, so the sequence is kept, in doubling lengths.
+    return _leja_sequence(family, max(16, 1 << (n - 1).bit_length()))[:n], np.arange(n)
+
+
+@lru_cache(maxsize=1024)
+def _leja_sequence(family: Family, n: int) -> Floats:
+    points = [family.recurrence(1)[0][0]]
     candidates = spread_points(*family.support, steps=2**14, reach=12)
     with warnings.catch_warnings(action="ignore"):  # logarithms of 0 are expected
         score = family.log_density(candidates) / 2
@@ -72,7 +79,7 @@ def _leja(family: Family, n: int) -> tuple[Floats, Integers]:
         while len(points) < n:
             score += np.log(np.abs(candidates - points[-1]))
             points.append(candidates[np.flatnonzero(score >= score.max() - 1e-10)[-1]])
-    return np.array(points), np.arange(n)
+    return np.array(points)
 
 
 @dataclass(frozen=True)
@@ -165,5 +172,6 @@ def _unit_columns(family: Family, z: Floats) -> Floats:
     p[0] = 1
     for k in range(len(z) - 1):
         p[k + 1] = ((z - alpha[k]) * p[k] - beta[k] * p[k - 1]) / beta[k + 1]
-        p[:, np.abs(p[k + 1]) > 2.0**300] *= 2.0**-300
+        if (large := np.abs(p[k + 1]) > 2.0**300).any():
+            p[:, large] *= 2.0**-300
     return np.asarray(p[:-1] / np.linalg.norm(p, axis=0))

@@ -35,9 +35,10 @@ def spread_points(low: float, high: float, steps: int, reach: float) -> Floats:
 def coefficients(law: Any, shift: float, stretch: float) -> Iterator[tuple[float, float]]:
     """Yield (alpha_k, beta_k) of (law - shift) / stretch while the moments they need exist."""
     nodes, weights = _discretise(law, shift, stretch)
-    outermost = np.zeros(nodes.shape, dtype=bool)
-    outermost[[0, -1]] = np.isinf(law.support())[:, None]
-    nodes, weights, outermost = nodes.ravel(), weights.ravel(), outermost.ravel()
+    far_panels = np.zeros(len(nodes), dtype=bool)
+    far_panels[[0, -1]] = np.isinf(law.support())
+    outermost = np.repeat(far_panels, len(_PANEL_NODES))
+    nodes, weights = nodes.ravel(), weights.ravel()
 
     previous, current, beta = np.zeros_like(nodes), np.sqrt(weights / weights.sum()), 0.0
     for _ in range(MAX_POINTS):

@@ -1,0 +1,129 @@
+"""The error of an adaptive expansion, and the share of it that each candidate would remove.
+
+The limit is Q_0 + sum_f (Q_f - Q_{f-1}). Of each of these differences the expansion misses
+
+  - what its candidates hold, which `margin` forecasts;
+  - a fraction, the decay, of what the difference before it misses;
+  - whatever else the probes show.
+
+Surpluses at different levels are nearly orthogonal, and add in squares. Those of successive
+fidelities have one shape and one sign, and add as a geometric series.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from spam.arrays import Floats
+from spam.margin import Candidates
+from spam.surpluses import Surpluses
+
+# tests/expansions/test_error_estimate.py holds these factors to the true error.
+_FORECAST_SAFETY = 1.3
+_PROBE_SAFETY = 1.5  # a few probes tend to miss the peaks of the error
+_FIDELITY_SAFETY = 1.5
+_FASTEST_DECAY, _FIRST_DECAY, _SLOWEST_DECAY = 0.25, 0.35, 0.8
+_SURPRISE = 20  # probes this far above the forecast mean that the grid has missed a feature
+_NEGLIGIBLE = 1e-10  # beside the largest output
+_TINY = np.finfo(float).tiny
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    """RMS values, per output."""
+
+    grid_error: Floats  # from the indices that the fidelities in use lack
+    fidelity_error: Floats  # from all finer fidelities
+    gains: Floats  # (candidates, outputs)
+    scale: Floats  # of the output; infinite if it is zero or rounding noise, and so is ignored
+    surprised: Floats  # 1 where the forecast cannot account for the probes, else 0
+
+    @property
+    def error(self) -> Floats:
+        return np.hypot(self.grid_error, self.fidelity_error)
+
+
+def estimate(surpluses: Surpluses, candidates: Candidates, probed: Sequence[Floats]) -> Estimate:
+    """`probed` has the function's values at the first few probes, for each fidelity in use."""
+    outputs = candidates.forecast.shape[1]
+    gains = _FORECAST_SAFETY * candidates.forecast
+    missing, squared_error, surprised, size, following = np.zeros((5, outputs))
+    decay = np.full(outputs, _FIRST_DECAY)
+    for fidelity in range(len(probed)):
+        if fidelity >= 2:
+            decay = _measure_decay(surpluses, fidelity, size, decay)
+        own = candidates.fidelities == fidelity
+        gains[own] = np.maximum(gains[own], decay * candidates.coarser[own])
+        inherited = decay * missing if fidelity >= 2 else 0
+        expected = np.hypot(np.linalg.norm(gains[own], axis=0), inherited)
+        observed = _PROBE_SAFETY * _residual(surpluses, probed, fidelity)
+        missing = np.maximum(expected, observed)
+        surprised = np.maximum(surprised, observed > _SURPRISE * expected)
+        _share_out(np.sqrt(missing**2 - expected**2), fidelity, candidates, gains)
+        squared_error = squared_error + missing**2
+
+        if fidelity >= 1:
+            coarser, size = size, np.sqrt(surpluses.squared_norms[fidelity] + missing**2)
+            # A difference far smaller than the one before is more likely luck than convergence.
+            following = np.maximum(decay * size, _FASTEST_DECAY**2 / 2 * coarser)
+
+    grid_error = np.sqrt(squared_error)
+    fidelity_error = _FIDELITY_SAFETY * following / (1 - decay)
+    gains[candidates.fidelities == len(probed)] = following / (1 - decay)
+    gains[candidates.blind] = np.inf
+    if (candidates.fidelities[candidates.blind] == 0).any():
+        grid_error[:] = np.inf
+    if (candidates.fidelities[candidates.blind] > 0).any():
+        fidelity_error[:] = np.inf
+    return Estimate(grid_error, fidelity_error, gains, _scale(surpluses, probed), surprised)
+
+
+def _measure_decay(surpluses: Surpluses, fidelity: int, coarser: Floats, prior: Floats) -> Floats:
+    """The ratio of this fidelity's difference to the one before, whose RMS is `coarser`.
+
+    The prior decides where the levels that they share hold next to nothing of the latter.
+    """
+    doubt = (0.02 * coarser) ** 2 + _TINY
+    squared = (surpluses.squared_norms[fidelity] + doubt * prior**2) / (
+        surpluses.coarser_squared_norms[fidelity] + doubt
+    )
+    return np.asarray(np.clip(np.sqrt(squared), _FASTEST_DECAY, _SLOWEST_DECAY))
+
+
+def _residual(surpluses: Surpluses, probed: Sequence[Floats], fidelity: int) -> Floats:
+    """The RMS error, at the probes, of the expansion of Q_f - Q_{f-1}."""
+    count = len(probed[fidelity])
+    difference = probed[fidelity] - (probed[fidelity - 1][:count] if fidelity else 0)
+    errors = difference - surpluses.at_probes[fidelity, :count]
+    return np.asarray(np.linalg.norm(errors, axis=0) / np.sqrt(max(count, 1)))
+
+
+def _share_out(hidden: Floats, fidelity: int, candidates: Candidates, gains: Floats) -> None:
+    """Add to the gains an error that the forecast did not see.
+
+    It goes first to candidates with large parents. The floor leaves some to those whose parents
+    are zero, so that the search spreads, cheapest first, until it meets the missing term.
+    """
+    if not hidden.any():
+        return
+    # A fidelity with no candidates can only move on after a coarser one has.
+    own = candidates.fidelities == candidates.fidelities[candidates.fidelities <= fidelity].max()
+    prior = candidates.typical_parent(floor=0.01 * hidden + _TINY)[own]
+    prior /= prior.max(axis=0)
+    gains[own] = np.hypot(gains[own], hidden * prior / np.linalg.norm(prior, axis=0))
+
+
+def _scale(surpluses: Surpluses, probed: Sequence[Floats]) -> Floats:
+    """Each output's RMS. Noise is what is both negligible and no better fitted than by its mean.
+
+    The second condition spares a real output that is merely in small units.
+    """
+    rms, samples = surpluses.rms, probed[0]
+    if not len(samples):
+        return np.where(rms > 0, rms, np.inf)
+    size = np.maximum(rms, np.abs(samples).max(axis=0))
+    unfitted = _residual(surpluses, probed, 0) > samples.std(axis=0) / 2
+    ignored = (size == 0) | (unfitted & (size < _NEGLIGIBLE * size.max()))
+    # While the grid has seen nothing of an output, its size at the probes stands in.
+    return np.where(ignored, np.inf, np.maximum(rms, 1e-3 * size))
