@@ -5,6 +5,7 @@ import shutil
 import signal
 import subprocess
 import sys
+import tempfile
 import time
 from contextlib import contextmanager, suppress
 from ctypes.util import find_library
@@ -47,16 +48,23 @@ OPEN_MPI = Launcher(
 def started(command, ranks=None, *, launcher=MPIRUN, env=None, **options):
     """A running command, under mpirun if ``ranks`` is given. None in ``env`` unsets a variable."""
     environment = os.environ | {"OMP_NUM_THREADS": "1"}
+    # Open MPI's own folders outlive a kill, and two of its launchers can race to make them.
+    scratch = tempfile.TemporaryDirectory(ignore_cleanup_errors=True)
     if ranks is not None:
         if launcher.program is None:
             pytest.skip("this mpirun is not installed")
         command = [launcher.program, "-n", ranks, *command]
         environment |= OPEN_MPI_PERMISSIONS | launcher.environment
+        environment["OMPI_MCA_orte_tmpdir_base"] = scratch.name
+        environment["OMPI_MCA_btl_vader_backing_directory"] = scratch.name
     environment = {k: str(v) for k, v in (environment | (env or {})).items() if v is not None}
     pipes = {"stdin": subprocess.DEVNULL, "stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
-    with subprocess.Popen(
-        [str(word) for word in command], env=environment, text=True, **pipes | options
-    ) as process:
+    with (
+        scratch,
+        subprocess.Popen(
+            [str(word) for word in command], env=environment, text=True, **pipes | options
+        ) as process,
+    ):
         try:
             yield process
         finally:

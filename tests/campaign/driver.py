@@ -37,8 +37,8 @@ def spend_time(node):
 def evaluator(block):
     if options.get("full_disk_on") == world.rank:
         resource.setrlimit(resource.RLIMIT_FSIZE, (4000, 4000))
-    else:
-        (directory.parent / f"pid-{world.rank}").write_text(str(os.getpid()))
+    elif not (announcement := directory.parent / f"pid-{world.rank}").exists():
+        announcement.write_text(str(os.getpid()))
     for position, task in enumerate(block):
         node = int(task.key)
         if options.get("bad_input_on") == world.rank:
