@@ -1,9 +1,9 @@
 """The set on which a field is expanded."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from diffusion_uq.arrays import Floats
 from diffusion_uq.errors import InputError
@@ -16,8 +16,8 @@ class Domain:
     The rule has `points`, (n, dim), and `weights`, (n,), that sum to the region's area or volume.
     """
 
-    lower: ArrayLike
-    upper: ArrayLike
+    lower: Sequence[float] | Floats
+    upper: Sequence[float] | Floats
     points: Floats | None = None
     weights: Floats | None = None
 
@@ -51,11 +51,11 @@ class Domain:
 
     @property
     def sides(self) -> Floats:
-        return np.asarray(self.upper, dtype=float) - np.asarray(self.lower, dtype=float)
+        return np.asarray(np.subtract(self.upper, self.lower), dtype=float)
 
     @property
     def centre(self) -> Floats:
-        return np.asarray(self.lower, dtype=float) + self.sides / 2
+        return np.asarray(self.lower + self.sides / 2)
 
     @property
     def point_share(self) -> float:

@@ -176,7 +176,7 @@ def _mass(weights: Floats) -> Floats:
 def _root(mass: Floats) -> Floats:
     """R with R R^T = `mass` and as few columns as its rank, by Cholesky's method with pivoting."""
     factor, order, rank, _ = linalg.lapack.dpstrf(mass, lower=True)
-    return np.tril(factor)[np.argsort(order), :rank]
+    return np.asarray(np.tril(factor)[np.argsort(order), :rank])
 
 
 def _leading(matrix: Floats, count: int) -> tuple[Floats, Floats]:

@@ -7,12 +7,15 @@ from numpy.typing import NDArray
 
 from diffusion_uq.arrays import Floats
 from diffusion_uq.errors import InputError
+from diffusion_uq.fields.domain import Domain
 from diffusion_uq.fields.galerkin import NO_VARIANCE, Operator, Spectrum
 from diffusion_uq.fields.legendre import LegendreSeries, Sizes
-from diffusion_uq.fields.orientation import TIE, orient
+from diffusion_uq.fields.orientation import orient, tie_tolerance
 from diffusion_uq.fields.truncation import Truncation, ties
 
 MAX_TERMS = {2: 500, 3: 100}
+_FIRST_SIZES: dict[int, Sizes] = {2: (12, 12), 3: (8, 8, 8)}
+_FIRST_POINTS: dict[int, Sizes] = {2: (14, 14), 3: (8, 8, 8)}
 _MAX_SIZE = 4096  # Polynomials in all, and likewise points of the inner quadrature.
 _MAX_SIZE_PER_AXIS = 256
 _CHEAP_SIZE = 500
@@ -36,26 +39,24 @@ def numerical_eigenpairs(
     """Eigenvalues, trace and eigenfunctions on the centred unit box."""
     operator.require_covariance()
     points = _quadrature_points(operator)
-    aims = _AIMS_ON_BOX if operator.domain.points is None else _AIMS_ON_REGION
+    domain = operator.domain
+    aims = _AIMS_ON_BOX if domain.points is None else _AIMS_ON_REGION
     wanted = (truncation.terms or truncation.limit) + _SPARE
-    sizes, finer = (), (12, 12) if operator.domain.dim == 2 else (8, 8, 8)
+    sizes: Sizes = ()
+    finer = _FIRST_SIZES[domain.dim]
     while finer != sizes:
         sizes = finer
         spectrum = operator.spectrum(sizes, points, wanted)
         eigenvalues = _meaningful(spectrum)
         count = truncation.count(eigenvalues, spectrum.trace)
-        groups = ties(eigenvalues, count, TIE)
+        groups = ties(eigenvalues, count, tie_tolerance(domain))
         errors = _errors(spectrum, groups)
         resolved = int(np.cumprod(errors.max(axis=1) <= _WORST).sum())
         if resolved:
+            _require_fine_rule(spectrum, domain)
             truncation.require_reachable(eigenvalues[:resolved], spectrum.trace)
         finer = _refined(sizes, errors.max(axis=0) > aims[math.prod(sizes) > _CHEAP_SIZE])
 
-    if eigenvalues[0] < 2 * spectrum.trace * operator.domain.point_share:
-        raise InputError(
-            "The correlation length is too short to resolve with this mesh: it is below the "
-            "spacing of the quadrature points. Lengthen it, or refine the mesh."
-        )
     if groups[-1].stop == wanted or not resolved:
         raise InputError(f"{_TOO_SHORT}. {_LENGTHEN}")
     if resolved < len(errors):
@@ -74,7 +75,8 @@ def numerical_eigenpairs(
 
 def _quadrature_points(operator: Operator) -> Sizes:
     """How many Gauss points on each side of its peak the kernel needs, along each axis."""
-    points, finer = (), (14, 14) if operator.domain.dim == 2 else (8, 8, 8)
+    points: Sizes = ()
+    finer = _FIRST_POINTS[operator.domain.dim]
     while finer != points:
         points = finer
         errors = operator.quadrature_errors(points)
@@ -90,7 +92,16 @@ def _quadrature_points(operator: Operator) -> Sizes:
 def _meaningful(spectrum: Spectrum) -> Floats:
     if spectrum.trace <= 0 or len(spectrum.eigenvalues) == 0:
         raise InputError(NO_VARIANCE)
-    return spectrum.eigenvalues[spectrum.eigenvalues > _NOISE * spectrum.eigenvalues[0]]
+    return spectrum.eigenvalues.compress(spectrum.eigenvalues > _NOISE * spectrum.eigenvalues[0])
+
+
+def _require_fine_rule(spectrum: Spectrum, domain: Domain) -> None:
+    """Refuse a region on which even the first mode holds no more variance than two points do."""
+    if spectrum.eigenvalues[0] < 2 * spectrum.trace * domain.point_share:
+        raise InputError(
+            "The correlation length is too short to resolve with this mesh: it is below the "
+            "spacing of the quadrature points. Lengthen it, or refine the mesh."
+        )
 
 
 def _errors(spectrum: Spectrum, groups: list[slice]) -> Floats:
@@ -106,7 +117,7 @@ def _errors(spectrum: Spectrum, groups: list[slice]) -> Floats:
         highest, grain = shares.take(degrees, axis + 1), spectrum.grain.take(degrees, axis).sum()
         for group in groups:
             share = abs(highest[group].sum()) / len(highest[group])  # The same in any basis.
-            errors[group, axis] = max(0, share - abs(grain) / spectrum.eigenvalues[group.start])
+            errors[group, axis] = max(0, share - 2 * abs(grain) / spectrum.eigenvalues[group.start])
     return errors
 
 

@@ -15,14 +15,20 @@ from scipy import linalg
 
 from diffusion_uq.arrays import Floats
 from diffusion_uq.fields import legendre
+from diffusion_uq.fields.domain import Domain
 from diffusion_uq.fields.galerkin import Spectrum
 from diffusion_uq.fields.separable import WaveProducts
 
-TIE = 2e-3
-"""Eigenvalues this close count as tied, since a mesh of a symmetric region splits its ties."""
-
 # Symmetry makes overlaps equal, so taking the largest would leave the choice to rounding.
 _LARGE_ENOUGH = 0.6
+
+
+def tie_tolerance(domain: Domain) -> float:
+    """How close eigenvalues must be, relatively, to count as tied.
+
+    A mesh of a symmetric region splits its ties, and one of under 750 points splits them widely.
+    """
+    return float(np.clip(1.5 * domain.point_share, 2e-3, 1.5e-2))
 
 
 def orient(spectrum: Spectrum, groups: list[slice]) -> Floats:
