@@ -19,8 +19,9 @@ from diffusion_uq.campaign.schedule import Schedule
 from diffusion_uq.campaign.values import Record, Task
 from diffusion_uq.campaign.worker import Report, Worker
 
-_SHORTEST_POLL = 1e-3
-_LONGEST_POLL = 0.01
+# Shortest and longest. Each poll takes the GIL from the model; alone, it only shows progress.
+_POLLING_INTERVALS = (1e-3, 0.015)
+_POLLING_INTERVALS_ALONE = (0.2, 0.2)
 _SWITCH_INTERVAL = 1e-4
 
 
@@ -49,10 +50,11 @@ class Dispatcher:
             self._answer(leader_is_free=True)
             return bool(own) or self._schedule.finished
 
+        intervals = _POLLING_INTERVALS if self._phase.size > 1 else _POLLING_INTERVALS_ALONE
         wait_until(has_block_or_finished)
         with (
             _quick_thread_switches(),
-            in_background(self._answer_in_background, _SHORTEST_POLL, _LONGEST_POLL),
+            in_background(self._answer_in_background, *intervals),
         ):
             while own:
                 report = worker.solve(own[0], after_each=self._answer)

@@ -1,5 +1,6 @@
 """Break into a long computation, but never into bookkeeping."""
 
+import os
 import signal
 import threading
 from collections.abc import Callable, Iterator
@@ -51,9 +52,13 @@ class Interruption:
     @contextmanager
     def handling_signals(self, notify: Callable[[signal.Signals], None]) -> Iterator[None]:
         """Pass SIGINT and SIGTERM to ``notify``. Python lets only the main thread do so."""
+        process = os.getpid()
 
         def handle(number: int, _: FrameType | None) -> None:
-            if not self._forced:
+            if os.getpid() != process:  # Forked by a model, whose pool expects SIGTERM to kill.
+                signal.signal(number, signal.SIG_DFL)
+                signal.raise_signal(number)
+            elif not self._forced:
                 notify(signal.Signals(number))
             elif self._allowed and not self._raised:
                 self._raised = True

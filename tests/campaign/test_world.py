@@ -187,3 +187,21 @@ def test_the_wrong_mpirun_is_named_once_before_anything_is_written(driver, launc
     assert (ended.returncode, ended.stderr.count("does not match")) == (2, 1), ended.stderr
     assert "Warning" not in ended.stderr
     assert not driver.directory.exists()
+
+
+def test_a_process_forked_by_a_model_can_be_terminated_and_does_not_keep_the_lock(tmp_path):
+    script = """
+import multiprocessing
+from diffusion_uq.campaign import conduct, read_status
+forking = multiprocessing.get_context("fork")
+ready = forking.Event()
+child = forking.Process(target=lambda: (ready.set(), time.sleep(600)))
+conduct(world, "results", lambda *_: {}, None, lambda _: (child.start(), ready.wait()))
+state = read_status("results").state
+child.terminate()
+child.join(30)
+report([state, child.exitcode])
+child.kill()
+"""
+    ended, found = run_script(script, None, tmp_path)
+    assert found == [["finished", -signal.SIGTERM]], ended.stderr
