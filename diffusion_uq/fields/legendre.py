@@ -7,13 +7,14 @@ from functools import cache, reduce
 import numpy as np
 from numpy.polynomial.legendre import leggauss, legvander
 
-from diffusion_uq.arrays import Floats
+from diffusion_uq.arrays import Floats, Integers
 from diffusion_uq.fields.chunks import chunks
 
 Sizes = tuple[int, ...]
 """A number of polynomials or points for each axis."""
 
-_SHORTEST_RUN = 24  # Positions that share a coordinate pay for a pass of their own from here on.
+_STRIP = 1024  # Positions in a strip, unless more share a plane.
+_NEGLIGIBLE = 1e-13
 
 
 @cache
@@ -28,6 +29,7 @@ def polynomials(t: Floats, size: int) -> Floats:
     return np.asarray(legvander(2 * t, size - 1) * np.sqrt(2 * np.arange(size) + 1))
 
 
+@cache
 def analysis(size: int) -> Floats:
     """The matrix, (nodes, degrees), that takes values at the Gauss nodes to coefficients."""
     nodes, weights = gauss(size)
@@ -66,22 +68,38 @@ class LegendreSeries:
     coefficients: Floats
 
     def __call__(self, t: Floats, scales: Floats) -> Floats:
-        """The polynomials times `scales`, (terms, n)."""
+        """The polynomials times `scales`, (terms, n).
+
+        The positions are taken in thin strips across the first axis. On each, the series needs
+        only a few degrees in that axis, and only one where a structured mesh makes it a plane.
+        """
         terms, first, *others = self.coefficients.shape
         series = scales[:, None, None] * self.coefficients.reshape(terms, first, -1)
         values = np.empty((terms, len(t)))
-        planes, counts = np.unique(t[:, 0], return_counts=True)
-        if len(planes) * _SHORTEST_RUN >= len(t):
-            for part in chunks(len(t), series[0].size):
-                values[:, part] = series.reshape(terms, -1) @ _products(t[part], (first, *others))
-            return values
-        # The points of a structured mesh lie on few planes. Sum the first axis once for each.
-        runs = np.split(np.argsort(t[:, 0], kind="stable"), np.cumsum(counts)[:-1])
-        for at_plane, run in zip(polynomials(planes, first), runs, strict=True):
-            in_plane = at_plane @ series
-            for part in chunks(len(run), in_plane.shape[1]):
-                values[:, run[part]] = in_plane @ _products(t[run[part], 1:], others)
+        for strip in _strips(t[:, 0]):
+            local = t[strip]
+            start, width = local[0, 0], local[-1, 0] - local[0, 0]
+            local[:, 0] = (local[:, 0] - start) / (width or 1) - 0.5
+            restriction = _restriction(first, start, width)
+            on_strip = (restriction @ series).reshape(terms, -1)
+            sizes = (len(restriction), *others)
+            for part in chunks(len(strip), on_strip.shape[1]):
+                values[:, strip[part]] = on_strip @ _products(local[part], sizes)
         return values
+
+
+def _strips(t: Floats) -> list[Integers]:
+    """Indices into t, in runs of rising t that keep equal values together."""
+    order = np.argsort(t, kind="stable")
+    rising = t[order]
+    return np.split(order, np.unique(np.searchsorted(rising, rising[::_STRIP])))[1:]
+
+
+def _restriction(size: int, start: float, width: float) -> Floats:
+    """Each P_a on an interval, in the interval's own polynomials: (as many as matter, size)."""
+    matrix = analysis(size).T @ polynomials(start + width * (gauss(size)[0] + 0.5), size)
+    needed = np.flatnonzero(np.abs(matrix).max(axis=1) > _NEGLIGIBLE * size)
+    return matrix[: needed[-1] + 1]
 
 
 def _products(t: Floats, sizes: Sequence[int]) -> Floats:

@@ -4,6 +4,7 @@ import pickle
 
 import numpy as np
 import pytest
+from numpy.polynomial.legendre import legval2d, legval3d
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.spatial import Delaunay
 from scipy.spatial.distance import cdist
@@ -11,6 +12,7 @@ from threadpoolctl import threadpool_limits
 
 from diffusion_uq.errors import InputError
 from diffusion_uq.fields import Domain, karhunen_loeve, named_kernel
+from diffusion_uq.fields.legendre import LegendreSeries
 
 SQUARE = Domain((0, 0), (1, 1))
 CUBE = Domain((0, 0, 0), (1, 1, 1))
@@ -139,16 +141,24 @@ def test_meshes_of_one_region_give_the_same_modes(kernel, mesh, finest, x):
         assert_allclose(found, expected, rtol=0, atol=tolerance)
 
 
-@pytest.mark.parametrize("domain", [SQUARE, CUBE])
-def test_positions_on_planes_and_scattered_agree(domain):
-    expansion = karhunen_loeve(named_kernel("gaussian", (3.0,), None), domain, terms=3)
+@pytest.mark.parametrize("planes", [3, 50, 10**9])
+@pytest.mark.parametrize(("sizes", "obvious"), [((40, 7), legval2d), ((9, 4, 5), legval3d)])
+def test_series_by_strips_against_numpy(sizes, obvious, planes):
     rng = np.random.default_rng(0)
-    x = rng.random((600, domain.dim))
-    x[:, 0] = rng.choice([0.0, 0.3, 1.0], 600)
-    modes = expansion.modes(x)
+    coefficients = rng.normal(size=(1, *sizes))
+    t = rng.random((20_000, len(sizes))) - 0.5
+    t[:, 0] = np.round(t[:, 0] * planes) / planes
+    norms = np.sqrt(2 * np.indices(sizes) + 1).prod(axis=0)
+    expected = 3 * obvious(*(2 * t.T), coefficients[0] * norms)
+    found = LegendreSeries(coefficients)(t, np.array([3.0]))
+    assert_allclose(found[0], expected, rtol=0, atol=1e-12 * np.abs(expected).max())
+
+
+@pytest.mark.parametrize("count", [0, 1, 400])
+def test_modes_are_laid_out_for_the_solver(count):
+    modes = karhunen_loeve(GAUSSIAN, SQUARE, terms=3).modes(X[:count])
+    assert modes.shape == (count, 3)
     assert modes.T.flags.c_contiguous
-    assert_allclose(modes[:20], expansion.modes(x[:20]), atol=1e-14)
-    assert expansion.modes(x[:0]).shape == (0, 3)
 
 
 def test_an_expansion_pickles_without_its_kernel():
