@@ -11,3 +11,7 @@ class IncompleteError(RuntimeError):
     """A run stopped short. Its finished solves are kept, and the same command carries on."""
 
     exit_status = 1
+
+
+class NodesFailed(IncompleteError):
+    """The model gave no usable value at some nodes."""

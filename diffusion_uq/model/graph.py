@@ -1,0 +1,102 @@
+"""The stiffness matrix as a network: (A u)_i = sum_j c_ij (u_i - u_j).
+
+This form stores half of the entries and maps constants to exactly zero. An assembled matrix has
+row sums of eps * a instead, which act as a false reaction term where a is large and u is level.
+"""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.sparse import coo_array, csr_array
+
+from diffusion_uq.arrays import Floats, Integers
+
+Real = TypeVar("Real", np.float32, np.float64)
+
+_MOST_BANDS = 13  # Those of a box in three dimensions.
+_CHUNK = 16384  # Vertices at a time, so that the passes over them stay in cache.
+
+
+class Graph:
+    """Edges between `size` vertices. A conductance array has an entry for each edge."""
+
+    def __init__(self, size: int, tails: Integers, heads: Integers) -> None:
+        self.size, self.tails, self.heads = size, tails, heads
+
+    def apply(self, conductances: NDArray[Real], u: NDArray[Real]) -> NDArray[Real]:
+        """A u"""
+        product: NDArray[Real] = self._incidence.T @ (conductances * (self._incidence @ u))
+        return product.astype(u.dtype, copy=False)
+
+    def diagonal(self, conductances: Floats) -> Floats:
+        ends = self.tails, self.heads
+        return np.add(*(np.bincount(end, conductances, self.size) for end in ends), dtype=float)
+
+    def matrix(self, conductances: Floats) -> csr_array:
+        entries = np.concatenate([-conductances, self.diagonal(conductances)])
+        pattern = self._pattern
+        return csr_array((entries[pattern.data], pattern.indices, pattern.indptr), pattern.shape)
+
+    @cached_property
+    def _incidence(self) -> csr_array:
+        ends = np.stack([self.tails, self.heads], axis=1).ravel().astype(np.int32)
+        starts = np.arange(0, len(ends) + 1, 2, dtype=np.int32)
+        signs = np.tile([1.0, -1.0], len(self.tails))
+        return csr_array((signs, ends, starts), shape=(len(self.tails), self.size))
+
+    @cached_property
+    def _pattern(self) -> csr_array:
+        """Where each entry of the matrix comes from."""
+        edges, own = np.flatnonzero(self.tails != self.heads), np.arange(self.size)
+        tails, heads = self.tails[edges], self.heads[edges]
+        rows = np.concatenate([heads, own, tails], dtype=np.int32)
+        columns = np.concatenate([tails, own, heads], dtype=np.int32)
+        sources = np.concatenate([edges, len(self.tails) + own, edges])
+        return coo_array((sources, (rows, columns)), shape=(self.size, self.size)).tocsr()
+
+
+class BandedGraph(Graph):
+    """Edges from i to i + offset for a few offsets, as on a box: slices replace all indexing.
+
+    Each band has a slot for every vertex. Unused slots are loops of zero conductance.
+    """
+
+    def __init__(self, size: int, offsets: Sequence[int], used: NDArray[np.bool_]) -> None:
+        tails = np.tile(np.arange(size), len(offsets))
+        super().__init__(size, tails, tails + np.repeat(offsets, size) * used)
+        self.offsets = offsets
+
+    def apply(self, conductances: NDArray[Real], u: NDArray[Real]) -> NDArray[Real]:
+        product, bands = np.zeros_like(u), conductances.reshape(-1, self.size)
+        for start in range(0, self.size, _CHUNK):
+            for offset, band in zip(self.offsets, bands, strict=True):
+                stop = min(start + _CHUNK, self.size - offset)
+                tails, heads = slice(start, stop), slice(start + offset, stop + offset)
+                flow = u[tails] - u[heads]
+                flow *= band[tails]
+                product[tails] += flow
+                product[heads] -= flow
+        return product
+
+    def diagonal(self, conductances: Floats) -> Floats:
+        bands = conductances.reshape(-1, self.size)
+        total: Floats = bands.sum(axis=0)
+        for offset, band in zip(self.offsets, bands, strict=True):
+            total[offset:] += band[:-offset]
+        return total
+
+
+def graph_of(size: int, first: Integers, second: Integers) -> tuple[Graph, Integers]:
+    """The graph that joins each first vertex to its second, and the edge of each such pair."""
+    tails, gaps = np.minimum(first, second).astype(np.int64), np.abs(first - second)
+    present = np.bincount(gaps) > 0
+    if present.sum() <= _MOST_BANDS:
+        edges = (np.cumsum(present) - 1)[gaps] * size + tails
+        used = np.zeros(present.sum() * size, dtype=bool)
+        used[edges] = True
+        return BandedGraph(size, np.flatnonzero(present).tolist(), used), edges
+    keys, edges = np.unique(tails * size + gaps, return_inverse=True)
+    return Graph(size, keys // size, keys // size + keys % size), edges

@@ -1,0 +1,24 @@
+"""What a part needs to declare its own table of the study file, checks included."""
+
+from diffusion_uq.settings.table import OneOrList, Table, choice, nearest
+from diffusion_uq.settings.user_code import (
+    Formula,
+    UserCodeError,
+    UserFiles,
+    UserFunction,
+    evaluate,
+    or_function,
+)
+
+__all__ = [
+    "Formula",
+    "OneOrList",
+    "Table",
+    "UserCodeError",
+    "UserFiles",
+    "UserFunction",
+    "choice",
+    "evaluate",
+    "nearest",
+    "or_function",
+]
