@@ -1,0 +1,17 @@
+"""From inputs s to outputs: the linear solves, by either method."""
+
+from collections.abc import Callable
+
+from diffusion_uq.fields import Coefficient
+from diffusion_uq.model.system import System
+from diffusion_uq.solvers.costs import estimate_cost
+from diffusion_uq.solvers.interface import Limits, Solution, Solver, Unsolved
+from diffusion_uq.solvers.plain import PlainSolver
+from diffusion_uq.solvers.recycled import recycled_solver
+
+METHODS: dict[str, Callable[[System, Coefficient, Limits], Solver]] = {
+    "recycled": recycled_solver,
+    "plain": PlainSolver,
+}
+
+__all__ = ["METHODS", "Limits", "Solution", "Solver", "Unsolved", "estimate_cost"]

@@ -1,0 +1,41 @@
+"""Rough time and memory for a campaign, without solving."""
+
+import timeit
+from dataclasses import dataclass
+
+import numpy as np
+
+from diffusion_uq.fields import AffineCoefficient, Coefficient
+from diffusion_uq.model.system import System
+from diffusion_uq.solvers.interface import Limits
+
+# In products A u, as counted on the built-in studies.
+_PLAIN, _GENERAL, _LEARNING, _SETTLED, _SET_UP = 600, 75, 45, 6, 600
+_VECTORS_AN_INPUT = 35
+_IDLE_BYTES = 170e6
+
+
+@dataclass(frozen=True)
+class Cost:
+    seconds: float
+    """On one core."""
+    memory: float
+    """Bytes on each rank."""
+
+
+def estimate_cost(
+    system: System, coefficient: Coefficient, method: str, limits: Limits, nodes: int, inputs: int
+) -> Cost:
+    """Scaled by the time that one product A u takes on this mesh and this machine."""
+    graph, vertices = system.stiffness.graph, len(system.load)
+    edges = np.ones(len(graph.tails))
+    product = min(timeit.repeat(lambda: graph.apply(edges, system.load), number=1, repeat=3))
+    memory = _IDLE_BYTES + 200 * len(edges) + 8 * len(system.positions) * (inputs + 6)
+    if method == "plain":
+        return Cost(product * _PLAIN * nodes, memory + 8 * 25 * len(system.positions))
+    if not isinstance(coefficient, AffineCoefficient):
+        return Cost(product * (_SET_UP + _GENERAL * nodes), memory)
+    vectors = min(nodes, _VECTORS_AN_INPUT * inputs)
+    recycled = min(limits.memory, 8 * vertices * 1.5 * vectors)
+    products = _SET_UP + _LEARNING * vectors + _SETTLED * nodes
+    return Cost(product * products, memory + edges.nbytes * (inputs + 1) + recycled)

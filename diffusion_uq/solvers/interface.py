@@ -1,0 +1,59 @@
+"""What every solver is told, and what it gives back."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from diffusion_uq.arrays import Floats
+from diffusion_uq.fields import Coefficient
+from diffusion_uq.model.system import System
+from diffusion_uq.settings import UserCodeError
+
+
+@dataclass(frozen=True)
+class Limits:
+    tolerance: float = 1e-12
+    max_iterations: int = 200
+    memory: int = 10**9
+    """Bytes for what is recycled from node to node."""
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    values: Floats
+    errors: Floats
+    """The estimated absolute error that the linear solve leaves in each value."""
+    iterations: int
+    u: Floats | None = None
+
+
+class Unsolved(Exception):
+    """This node has no solution that may be used. The message gives the cause."""
+
+
+class Solver(Protocol):
+    def solve(self, nodes: Floats, keep_u: bool = False) -> Iterator[Solution | Unsolved]:
+        """A result for each row of `nodes`, in order, as soon as it is known."""
+
+
+def positive_coefficient(system: System, coefficient: Coefficient, s: Floats) -> Floats:
+    try:
+        a = coefficient(s)
+    except UserCodeError as error:
+        raise Unsolved(str(error)) from None
+    if not (a.min() > 0 and a.max() < np.inf):
+        bad = np.argmin((a > 0) & (a < np.inf))
+        where = system.positions[bad].round(6).tolist()
+        shown = "NaN" if np.isnan(a[bad]) else f"{a[bad]:.3g}"
+        raise Unsolved(f"the coefficient is {shown} at x = {where}; it must be positive and finite")
+    return a
+
+
+def not_converged(iterations: int, error: float, limits: Limits) -> Unsolved:
+    return Unsolved(
+        f"GMRES did not converge: the relative error is about {error:.1e} after {iterations} "
+        f"iterations (solver.tolerance = {limits.tolerance:g}, "
+        f"solver.max_iterations = {limits.max_iterations})"
+    )

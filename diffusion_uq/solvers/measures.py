@@ -1,0 +1,81 @@
+"""The outputs of an approximate solution, and how far they and it are from exact."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from diffusion_uq.arrays import Floats
+from diffusion_uq.model.outputs import Functional
+from diffusion_uq.model.system import System
+
+_EPSILON = float(np.finfo(float).eps)
+
+
+def rounding_energy(diagonal: Floats, u: Floats) -> float:
+    """A bound on e . A e for the error e of merely storing u. No iteration gets far below it."""
+    return _EPSILON**2 * float(np.einsum("i,i,i->", diagonal, u, u))
+
+
+def relative(errors: Floats, values: Floats) -> float:
+    """The largest relative error. That of an exact zero is zero."""
+    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+        return float(np.where(errors == 0, 0, errors / np.abs(values)).max())
+
+
+def corrected_outputs(
+    system: System, conductances: Floats, u: Floats, residual: Floats, step: Floats
+) -> tuple[Floats, Floats]:
+    """The outputs at u + step, and what the step, an estimate of u's error, changes in each."""
+    pushed = system.stiffness.graph.apply(conductances, step)
+    values = [j.weights @ u + j.reactions @ residual + j.constant for j in system.outputs]
+    changes = np.array([j.weights @ step - j.reactions @ pushed for j in system.outputs])
+    return values + changes, np.abs(changes)
+
+
+@dataclass(frozen=True, eq=False)
+class EnergyOutputs:
+    """Outputs whose dual solution is z = scale * u + level, such as f . u or a through-flow.
+
+    Any output equals weights . v + z . (f - A v) + constant for every admissible v. With v in
+    place of u in z too, it misses by scale * e . A e: the square of the error e = u - v.
+    """
+
+    weights: Floats
+    scales: Floats
+    constants: Floats
+
+    @classmethod
+    def of(cls, system: System) -> "EnergyOutputs | None":
+        """None unless every output is of this kind."""
+        duals = [_dual(system, output) for output in system.outputs]
+        if any(dual is None for dual in duals):
+            return None
+        scales, levels = np.array(duals).T
+        constants = np.array([output.constant for output in system.outputs])
+        weights = np.array([output.weights for output in system.outputs])
+        return cls(weights, scales, constants + levels * system.load.sum())
+
+    def values(self, u: Floats, residual: Floats, error_energy: float) -> Floats:
+        values: Floats = self.weights @ u + self.scales * (u @ residual + error_energy)
+        return values + self.constants
+
+
+def _dual(system: System, output: Functional) -> tuple[float, float] | None:
+    """The scale and level for which scale * u + level solves the output's dual problem."""
+    free, fixed = system.free, ~system.free
+    load, weights = system.load[free], output.weights[free]
+    values, reactions = system.lifting[fixed], output.reactions[fixed]
+    if load.any():
+        peak = np.argmax(np.abs(load))
+        scale = weights[peak] / load[peak]
+    else:
+        rise = np.ptp(values)
+        scale = (reactions[values.argmax()] - reactions[values.argmin()]) / rise if rise else 0.0
+    level = reactions[values.argmin()] - scale * values.min()
+
+    def agree(left: Floats, right: Floats) -> bool:
+        return bool(np.abs(left - right).max() <= 1e-12 * np.abs(left).max())
+
+    if agree(weights, scale * load) and agree(reactions, scale * values + level):
+        return float(scale), float(level)
+    return None

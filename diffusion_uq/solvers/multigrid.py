@@ -1,0 +1,143 @@
+"""Multigrid preconditioners on pyamg's Ruge-Stüben coarsening, from cheapest to most robust."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Protocol
+
+import numpy as np
+import pyamg
+from numpy.typing import NDArray
+from scipy.sparse import csr_array
+
+from diffusion_uq.arrays import Floats
+from diffusion_uq.model.graph import Graph
+
+Singles = NDArray[np.float32]
+
+_COARSEST = 60  # Unknowns that are cheaper to solve for than to coarsen.
+_DAMPING = 1.75  # Under 2, l1-Jacobi converges on any mesh, so the cycle stays definite.
+
+
+class Preconditioner(Protocol):
+    """A symmetric M close to the inverse of A on the free vertices, and zero on the fixed."""
+
+    def __call__(self, residual: Floats) -> Floats: ...
+
+    def energy(self, residual: Floats) -> float:
+        """r . M r, which estimates e . A e for the error e that leaves this residual."""
+
+
+def coarsen(matrix: csr_array, free: NDArray[np.bool_]) -> list[csr_array]:
+    """The interpolation onto each level from the next. The finest level has all vertices."""
+    hierarchy = pyamg.ruge_stuben_solver(matrix[free][:, free], max_coarse=_COARSEST)
+    interpolations = [csr_array(level.P) for level in hierarchy.levels[:-1]]
+    rows = np.flatnonzero(free).astype(np.int32)
+    columns = np.arange(len(rows), dtype=np.int32)
+    embedding = csr_array((np.ones(len(rows)), (rows, columns)), shape=(len(free), len(rows)))
+    return [embedding @ interpolations[0], *interpolations[1:]] if interpolations else [embedding]
+
+
+@dataclass(frozen=True, eq=False)
+class _Level:
+    apply: Callable[[Singles], Singles]
+    smoother: Singles
+    interpolation: csr_array
+    restriction: csr_array
+
+
+class Coarsening:
+    """Interpolations that are found once, and then serve any coefficient."""
+
+    def __init__(self, graph: Graph, free: NDArray[np.bool_], conductances: Floats) -> None:
+        self.graph, self.free = graph, free
+        matrix = graph.matrix(conductances / conductances.max())
+        self.transfers = [(p, p.T.tocsr()) for p in coarsen(matrix, free)]
+        self.single = [(p.astype(np.float32), r.astype(np.float32)) for p, r in self.transfers]
+
+
+class Cycle:
+    """A V(1, 1) cycle with Jacobi smoothing, for one coefficient.
+
+    It runs in single precision, several times faster than pyamg's own: a preconditioner needs
+    two digits. Matrix and residual are scaled to order one, so that units do not matter.
+    """
+
+    def __init__(self, coarsening: Coarsening, conductances: Floats) -> None:
+        graph = coarsening.graph
+        self._unit = float(conductances.max())
+        conductances = conductances / self._unit
+        matrix = graph.matrix(conductances)
+        apply: Callable[[Singles], Singles] = partial(graph.apply, conductances.astype(np.float32))
+        row_sums = 2 * graph.diagonal(np.maximum(conductances, 0))
+        smoother = coarsening.free * _DAMPING / row_sums
+        self._levels = []
+        for (p, r), single in zip(coarsening.transfers, coarsening.single, strict=True):
+            self._levels.append(_Level(apply, smoother.astype(np.float32), *single))
+            matrix = r @ (matrix @ p)
+            apply = matrix.astype(np.float32).__matmul__
+            smoother = _DAMPING / (abs(matrix) @ np.ones(matrix.shape[0]))
+        self._inverse = np.linalg.inv(matrix.toarray())
+
+    def __call__(self, residual: Floats) -> Floats:
+        size, r = _normalised(residual)
+        return np.multiply(self._cycle(0, r), size / self._unit, dtype=float)
+
+    def energy(self, residual: Floats) -> float:
+        """By symmetry, r . M r needs only the way down."""
+        size, r = _normalised(residual)
+        total = 0.0
+        for level in self._levels:
+            x = level.smoother * r
+            left = r - level.apply(x)
+            total += float(x @ r) + float(x @ left)
+            r = level.restriction @ left
+        return (total + float(r @ self._inverse @ r)) * size * (size / self._unit)
+
+    def _cycle(self, depth: int, r: Singles) -> Singles:
+        if depth == len(self._levels):
+            return np.asarray(self._inverse @ r, dtype=np.float32)
+        level = self._levels[depth]
+        x = level.smoother * r
+        x += level.interpolation @ self._cycle(depth + 1, level.restriction @ (r - level.apply(x)))
+        x += level.smoother * (r - level.apply(x))
+        return x
+
+
+@dataclass(frozen=True, eq=False)
+class Scaled:
+    """Another coefficient's cycle, times the root of the diagonals' ratio on either side.
+
+    It is as good as a new cycle where that ratio is smooth, and costs nothing to set up.
+    """
+
+    cycle: Cycle
+    scale: Floats
+
+    def __call__(self, residual: Floats) -> Floats:
+        return self.scale * self.cycle(self.scale * residual)
+
+    def energy(self, residual: Floats) -> float:
+        return self.cycle.energy(self.scale * residual)
+
+
+class Fresh:
+    """pyamg's own cycle on a coarsening made for this coefficient."""
+
+    def __init__(self, matrix: csr_array, free: NDArray[np.bool_]) -> None:
+        self._free = free
+        self._cycle = pyamg.ruge_stuben_solver(matrix[free][:, free]).aspreconditioner()
+
+    def __call__(self, residual: Floats) -> Floats:
+        step = np.zeros_like(residual)
+        step[self._free] = self._cycle @ residual[self._free]
+        return step
+
+    def energy(self, residual: Floats) -> float:
+        return float(residual @ self(residual))
+
+
+def _normalised(residual: Floats) -> tuple[float, Singles]:
+    size = float(np.linalg.norm(residual)) or 1.0
+    single = np.empty(len(residual), dtype=np.float32)
+    return size, np.multiply(residual, 1 / size, out=single, casting="same_kind")

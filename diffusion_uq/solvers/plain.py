@@ -1,0 +1,75 @@
+"""The paper's method: assemble, set up AMG and run GMRES from zero, at every node."""
+
+import warnings
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import pyamg
+from numpy.linalg import norm
+
+from diffusion_uq.arrays import Floats
+from diffusion_uq.fields import Coefficient
+from diffusion_uq.model.system import System
+from diffusion_uq.solvers.interface import (
+    Limits,
+    Solution,
+    Unsolved,
+    not_converged,
+    positive_coefficient,
+)
+from diffusion_uq.solvers.measures import corrected_outputs, relative, rounding_energy
+
+_RESTART = 40
+
+
+@dataclass(frozen=True)
+class PlainSolver:
+    system: System
+    coefficient: Coefficient
+    limits: Limits
+
+    def solve(self, nodes: Floats, keep_u: bool = False) -> Iterator[Solution | Unsolved]:
+        for s in nodes:
+            try:
+                yield self._solve(positive_coefficient(self.system, self.coefficient, s), keep_u)
+            except Unsolved as failure:
+                yield failure
+
+    def _solve(self, a: Floats, keep_u: bool) -> Solution:
+        system, free, limits = self.system, self.system.free, self.limits
+        stiffness = system.stiffness.assemble(a)
+        matrix = stiffness[free][:, free]
+        cycle = pyamg.ruge_stuben_solver(matrix).aspreconditioner()
+
+        # Each pass ends with a check on the true residual. A second one is rare: it takes an
+        # output that is far smaller than u, or a contrast at which the matrix's rounding shows.
+        conductances = system.stiffness.conductances(a)
+        u, step = system.lifting.copy(), np.zeros_like(system.lifting)
+        residual = system.residual(conductances, u)
+        iterations, error = 0, 1.0
+        while iterations < limits.max_iterations:
+            history: list[float] = []
+            reduction = np.clip(limits.tolerance / error, 1e-14, 0.01)
+            most = min(_RESTART, limits.max_iterations - iterations, matrix.shape[0])
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore")  # The check below is the judge.
+                u[free] += pyamg.krylov.gmres(
+                    matrix,
+                    residual[free],
+                    M=cycle,
+                    tol=reduction,
+                    maxiter=most,
+                    residuals=history,
+                    orthog="mgs",
+                )[0]
+            iterations += max(len(history) - 1, 1)
+
+            residual = system.residual(conductances, u)
+            step[free] = cycle @ residual[free]
+            values, errors = corrected_outputs(system, conductances, u, residual, step)
+            error = relative(np.append(errors, norm(step)), np.append(values, norm(u)))
+            floor = rounding_energy(stiffness.diagonal(), u)
+            if error <= limits.tolerance or step @ residual <= floor:
+                return Solution(values, errors, iterations, u + system.shift if keep_u else None)
+        raise not_converged(iterations, error, limits)
