@@ -11,7 +11,7 @@ from diffusion_uq.campaign.progress import Progress
 from diffusion_uq.campaign.schedule import Pace, Paces, Schedule
 from diffusion_uq.campaign.values import Record, Task, describe_failures
 from diffusion_uq.campaign.worker import Worker
-from diffusion_uq.errors import IncompleteError
+from diffusion_uq.errors import NodesFailed
 
 _FAILURES_SHOWN = 5
 
@@ -39,17 +39,18 @@ class Campaign:
         self.solved: list[Record] = []
         self.warnings = progress.warnings
 
-    def evaluate(self, tasks: Sequence[Task], label: str) -> list[Record]:
+    def evaluate(self, tasks: Sequence[Task], label: str, optional: bool = False) -> list[Record]:
         """The records of ``tasks``, in order, solving those that the folder does not hold.
 
-        Raises IncompleteError if any fail, after the others have finished.
+        Raises NodesFailed if any fail, after the others have finished. ``optional`` tasks are
+        stored like the rest, but the folder's status does not count them as wanted.
         """
         wanted = {task.key: task for task in tasks}
         wanted |= {task.key: task for task in tasks if task.keep_array}
         self._forget_damaged_arrays([key for key, task in wanted.items() if task.keep_array])
         missing = [t for t in wanted.values() if not self._ledger.satisfying(t.key, t.keep_array)]
         with self._phase.interruption.allowed(False):
-            self._log.want(wanted.values())
+            self._log.want([] if optional else wanted.values())
             if missing:
                 self._solve(missing, len(wanted), label)
         return [self._ledger.solved[task.key] for task in tasks]
@@ -88,7 +89,7 @@ class Campaign:
             )
         else:
             headline = f"{len(failures):,} of {wanted:,} nodes failed"
-        raise IncompleteError(
+        raise NodesFailed(
             f"{label}: {headline}:\n{describe_failures(failures, _FAILURES_SHOWN)}\n"
             "Finished solves are kept: the same command tries only the others again."
         )

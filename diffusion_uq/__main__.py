@@ -1,0 +1,3 @@
+from diffusion_uq.cli import main
+
+raise SystemExit(main())

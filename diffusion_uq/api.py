@@ -1,0 +1,41 @@
+"""Running a study from Python."""
+
+import os
+from collections.abc import Mapping
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from diffusion_uq.campaign import World
+from diffusion_uq.errors import IncompleteError
+
+if TYPE_CHECKING:
+    from diffusion_uq.results.folder import Results
+
+
+def run(
+    study: str | os.PathLike[str] | Mapping[str, Any],
+    directory: str | os.PathLike[str] | None = None,
+    *,
+    overrides: Mapping[str, Any] | None = None,
+    quiet: bool = False,
+) -> "Results":
+    """Do what `diffusion-uq run` does. Under mpirun, all ranks call it and get the results.
+
+    `study` is a file, a built-in name, or a dict of the file's tables, whose paths are then
+    relative to the working directory. `overrides` maps dotted keys to values, like `--set`.
+
+    Raises InputError for bad input, and IncompleteError if a node failed or a tolerance was not
+    reached. In the latter case `load(directory)` gives what was found.
+    """
+    results = run_on(World.join(), study, directory, overrides, quiet)
+    if shortfall := results.summary["shortfall"]:
+        raise IncompleteError(f"{shortfall} They are in {results.directory}.")
+    return results
+
+
+def run_on(world: World, *arguments: Any) -> "Results":
+    with world.limit_threads():
+        # Imported as a step, because a broken installation on one host must stop all ranks.
+        execution = world.together(lambda: import_module("diffusion_uq.workflow.execution"))
+        results: Results = execution.execute(world, *arguments)
+    return results

@@ -1,0 +1,157 @@
+"""The command line. Each command imports what it needs, so that --help answers at once."""
+
+import argparse
+import os
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from diffusion_uq.errors import IncompleteError, InputError
+from diffusion_uq.study.overrides import parse_overrides
+
+if TYPE_CHECKING:
+    from diffusion_uq.campaign import World
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    options = _parser().parse_args(arguments)
+    from diffusion_uq.campaign import World
+
+    speaks = True
+    try:
+        world = World.join()
+        speaks = world.leads
+        if options.command is _run:
+            _run(options, world)
+        elif world.leads:
+            options.command(options)
+        sys.stdout.flush()
+    except (InputError, IncompleteError) as error:
+        return _fail(str(error), error.exit_status, speaks)
+    except KeyboardInterrupt:
+        return _fail("Interrupted.", IncompleteError.exit_status, speaks)
+    except BrokenPipeError:  # As after `| head`. Python would complain again when it exits.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except MemoryError:
+        return _fail("Out of memory. `diffusion-uq check` estimates what a rank needs.", 1, speaks)
+    except OSError as error:
+        return _fail(f"{error.strerror or error}: {error.filename}", InputError.exit_status, speaks)
+    except Exception:
+        if speaks:
+            raise
+        return 1
+    return 0
+
+
+def _fail(message: str, status: int, speaks: bool) -> int:
+    if speaks:
+        print(f"error: {message}", file=sys.stderr, flush=True)
+    return status
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="diffusion-uq",
+        description="Uncertainty in elliptic PDEs by sparse pseudospectral approximation.",
+        epilog="Exit status: 0 done, 1 incomplete, 2 bad input.",
+    )
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+    parsers = {}
+    for command in (_run, _check, _init, _status, _report, _predict, _figures):
+        name, text = command.__name__[1:], command.__doc__
+        parsers[name] = commands.add_parser(name, help=text, description=text)
+        parsers[name].set_defaults(command=command)
+
+    for name in ("run", "check"):
+        parsers[name].add_argument(
+            "study", metavar="STUDY", help="a TOML file, or paper, cookies, eigel or flow-cell"
+        )
+        parsers[name].add_argument(
+            "--set",
+            action="append",
+            default=[],
+            metavar="KEY=VALUE",
+            help="change a key, as in grid.level=3; with no value, remove it",
+        )
+    parsers["run"].add_argument("-o", "--output", metavar="DIR", help="default: results/STUDY")
+    parsers["init"].add_argument("name", metavar="NAME", help="a built-in name copies that study")
+    for name in ("status", "report", "predict"):
+        parsers[name].add_argument("directory", metavar="DIR", type=Path, help="a results folder")
+    parsers["predict"].add_argument(
+        "points", metavar="POINTS.csv", type=Path, help="with columns s1, s2, ..."
+    )
+    parsers["figures"].add_argument(
+        "-o", "--output", metavar="DIR", type=Path, default="figures", help="default: figures"
+    )
+    return parser
+
+
+def _run(options: argparse.Namespace, world: "World") -> None:
+    """run or resume a study, alone or under mpirun"""
+    from diffusion_uq.api import run_on
+
+    results = run_on(world, options.study, options.output, parse_overrides(options.set), False)
+
+    def tell() -> None:
+        from diffusion_uq.report.terminal import describe
+
+        print(describe(results), flush=True)
+
+    world.lead(tell)
+    if shortfall := results.summary["shortfall"]:
+        raise IncompleteError(shortfall)
+
+
+def _check(options: argparse.Namespace) -> None:
+    """say what a run would do and cost"""
+    from diffusion_uq.campaign import World
+    from diffusion_uq.workflow.forecast import forecast
+    from diffusion_uq.workflow.plan import prepare
+
+    plan = prepare(World(), options.study, parse_overrides(options.set))
+    print(forecast(plan))
+    _warn(plan.models[0].warnings())
+
+
+def _init(options: argparse.Namespace) -> None:
+    """write a commented study to start from"""
+    from diffusion_uq.study.builtins import write_study
+
+    paths = write_study(options.name)
+    print(f"Wrote {' and '.join(map(str, paths))}. Next: diffusion-uq check {paths[0]}")
+
+
+def _status(options: argparse.Namespace) -> None:
+    """say how far the run in a folder has come"""
+    from diffusion_uq.campaign import read_status
+
+    print(read_status(options.directory))
+
+
+def _report(options: argparse.Namespace) -> None:
+    """rebuild the report and the figures of a folder, with no solve"""
+    from diffusion_uq.report.files import write_report
+    from diffusion_uq.results.folder import load
+
+    print(write_report(load(options.directory)))
+
+
+def _predict(options: argparse.Namespace) -> None:
+    """evaluate the surrogate at the rows of a CSV file"""
+    from diffusion_uq.results.folder import load
+    from diffusion_uq.results.predict import predict
+
+    _warn(predict(load(options.directory), options.points, sys.stdout))
+
+
+def _figures(options: argparse.Namespace) -> None:
+    """draw the paper's figures that need no PDE"""
+    from diffusion_uq.paper_figures import draw_all
+
+    print(f"Wrote {len(draw_all(options.output))} files to {options.output}.")
+
+
+def _warn(warnings: list[str]) -> None:
+    for warning in warnings:
+        print(f"warning: {warning}", file=sys.stderr)

@@ -1,0 +1,50 @@
+"""Figures and rasters as data URLs, which a page carries inside itself."""
+
+import base64
+import io
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.colors import to_hex
+from matplotlib.figure import Figure
+from matplotlib.image import imsave
+
+from diffusion_uq.arrays import Floats
+
+
+def plot_url(draw: Callable[..., None], *arguments: Any) -> str:
+    """Narrow enough to read on a phone."""
+    figure, buffer = Figure(figsize=(4.2, 3.1)), io.BytesIO()
+    draw(figure.add_axes((0.17, 0.15, 0.8, 0.75)), *arguments)
+    figure.savefig(buffer, format="svg", dpi=200, metadata={"Date": None, "Creator": None})
+    return _url("image/svg+xml", buffer)
+
+
+@dataclass(frozen=True)
+class Tile:
+    """A raster with its colour scale."""
+
+    caption: str
+    url: str
+    low: float
+    high: float
+    colours: str
+
+    @classmethod
+    def of(cls, caption: str, image: Floats, signed: bool = False) -> "Tile":
+        known = image[np.isfinite(image)]
+        low, high = (float(known.min()), float(known.max())) if known.size else (0.0, 0.0)
+        if signed:
+            high = max(-low, high)
+            low = -high
+        colours, buffer = colormaps["RdBu_r" if signed else "viridis"], io.BytesIO()
+        imsave(buffer, image, low, high, colours, "png", "lower", metadata={"Software": None})  # type: ignore[dict-item]
+        stops = ", ".join(to_hex(colours(share)) for share in np.linspace(0, 1, 9))
+        return cls(caption, _url("image/png", buffer), low, high, stops)
+
+
+def _url(kind: str, buffer: io.BytesIO) -> str:
+    return f"data:{kind};base64,{base64.b64encode(buffer.getvalue()).decode()}"

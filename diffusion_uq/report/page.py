@@ -1,0 +1,68 @@
+"""report.html: one file, with no script and nothing to fetch."""
+
+from pathlib import Path
+from typing import Any
+
+import jinja2
+import numpy as np
+import tomli_w
+
+import spam
+from diffusion_uq.report import plots, words
+from diffusion_uq.report.images import Tile, plot_url
+from diffusion_uq.results import folder
+from diffusion_uq.results.pictures import Pictures
+
+_SAMPLES = 50_000
+_QUANTILES = (0.01, 0.05, 0.25, 0.5, 0.75, 0.95, 0.99)
+_INPUTS_SHOWN = 20
+
+
+def render(results: folder.Results, direct: dict[str, spam.Expansion]) -> str:
+    summary = results.summary
+    field = folder.read_pictures(results.directory / folder.FIELD_PICTURES)
+    solution = folder.read_pictures(results.directory / folder.SOLUTION_PICTURES)
+    eigenvalues = summary["field"]["eigenvalues"]
+    environment = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(Path(__file__).parent),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    return environment.get_template("page.html").render(
+        summary=summary,
+        title=summary["study"].get("title", summary["name"]),
+        words=words,
+        outputs=[_output(name, results, direct[name]) for name in results.expansions],
+        samples=_SAMPLES,
+        spectrum=plot_url(plots.spectrum, np.array(eigenvalues)) if eigenvalues else None,
+        modes=_tiles(field, "mode", signed=True),
+        realisations=_tiles(field, "sample"),
+        solution=_tiles(solution),
+        study=tomli_w.dumps(summary["study"], indent=2),
+    )
+
+
+def _output(name: str, results: folder.Results, direct: spam.Expansion) -> dict[str, Any]:
+    expansion, numbers = results.expansions[name], results.summary["outputs"][name]
+    samples = expansion.sample(_SAMPLES, seed=0)
+    varies = np.subtract(*np.quantile(samples, [0.99, 0.01])) > 1e-10 * abs(numbers["mean"])
+    budget = numbers["error_budget"]
+    return {
+        "name": name,
+        "numbers": numbers,
+        "budget": budget,
+        "largest": budget[budget["largest"]]["error"],
+        "quantiles": zip(_QUANTILES, np.quantile(samples, _QUANTILES), strict=True),
+        "density": plot_url(plots.density, samples, name) if varies else None,
+        "decay": plot_url(plots.coefficients, expansion, direct, name),
+        "inputs": words.leading_inputs(numbers, _INPUTS_SHOWN),
+    }
+
+
+def _tiles(pictures: Pictures | None, start: str = "", signed: bool = False) -> list[Tile]:
+    images = pictures.images if pictures else {}
+    return [
+        Tile.of(name, image, signed) for name, image in images.items() if name.startswith(start)
+    ]

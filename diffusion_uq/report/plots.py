@@ -1,0 +1,71 @@
+"""The plots, each drawn on axes that its caller provides."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import FuncFormatter, MaxNLocator
+
+import spam
+from diffusion_uq.arrays import Floats
+
+BLUE, ORANGE = "#0072b2", "#d55e00"  # They differ in print and to colour-blind eyes.
+
+_ROUNDING = 1e-17
+_MOST_VECTOR_MARKS = 2000
+_SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+
+
+def coefficients(axes: Axes, sparse: spam.Expansion, direct: spam.Expansion, name: str) -> None:
+    """The paper's figure: coefficient magnitude by total degree, by both methods."""
+    degrees = sparse.degrees.sum(axis=1)
+    floor = _ROUNDING * (np.abs(sparse.coefficients).max() or 1.0)
+    series: list[tuple[spam.Expansion, float, dict[str, Any]]] = [
+        (sparse, -0.13, {"label": "SPAM", "marker": "o", "mfc": "none", "color": BLUE}),
+        (direct, 0.13, {"label": "Direct integration", "marker": "x", "color": ORANGE}),
+    ]
+    for expansion, shift, style in series:
+        exponents = np.log10(np.maximum(np.abs(expansion.coefficients), floor))
+        dense = len(degrees) > _MOST_VECTOR_MARKS
+        axes.plot(degrees + shift, exponents, ls="", ms=3.5, mew=0.6, rasterized=dense, **style)
+    _powers_of_ten(axes)
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    axes.set_xlabel("Total degree")
+    axes.set_ylabel(f"Coefficient magnitude of {_short(name)}", parse_math=False)
+    axes.legend(loc="lower center", bbox_to_anchor=(0.5, 0.98), ncols=2, frameon=False)
+
+
+def density(axes: Axes, samples: Floats, name: str) -> None:
+    low, high = np.quantile(samples, [0.0005, 0.9995])
+    heights, edges = np.histogram(samples, bins=60, range=(low, high))
+    heights = heights / (len(samples) * np.diff(edges))
+    axes.stairs(heights, edges, fill=True, color=BLUE, alpha=0.75)
+    axes.axvline(float(samples.mean()), color="black", lw=0.8, ls="--", label="mean")
+    axes.xaxis.set_major_locator(MaxNLocator(5))
+    axes.ticklabel_format(scilimits=(-3, 4))
+    axes.set_xlabel(_short(name), parse_math=False)
+    axes.set_ylabel("Probability density")
+    axes.legend(frameon=False)
+
+
+def spectrum(axes: Axes, eigenvalues: Floats) -> None:
+    axes.plot(np.arange(1, len(eigenvalues) + 1), np.log10(eigenvalues), "o", ms=4, color=BLUE)
+    _powers_of_ten(axes)
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    axes.set_xlabel("Mode")
+    axes.set_ylabel("Eigenvalue")
+
+
+def _powers_of_ten(axes: Axes) -> None:
+    """Label an axis of logarithms in plain text: a log axis's mathtext doubles the drawing time."""
+    low, high = axes.get_ylim()
+    axes.set_ylim(np.floor(low), np.ceil(high))
+    axes.yaxis.set_major_locator(MaxNLocator(7, integer=True))
+    axes.yaxis.set_major_formatter(
+        FuncFormatter(lambda power, _: "10" + str(round(power)).translate(_SUPERSCRIPTS))
+    )
+    axes.grid(axis="y", color="0.9", lw=0.5)
+
+
+def _short(name: str) -> str:
+    return name if len(name) <= 20 else f"{name[:19]}…"

@@ -1,0 +1,31 @@
+"""One look for every figure, whatever the user's matplotlibrc says."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import matplotlib.style
+from matplotlib.figure import Figure
+
+from diffusion_uq.atomic import replacing
+
+_SETTINGS = {
+    "font.size": 9,
+    "axes.linewidth": 0.6,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "pdf.fonttype": 42,  # Journals refuse Type 3 fonts.
+    "svg.hashsalt": "diffusion-uq",  # The same results give the same page.
+}
+
+
+@contextmanager
+def journal_style() -> Iterator[None]:
+    with matplotlib.style.context(_SETTINGS, after_reset=True):
+        yield
+
+
+def save(figure: Figure, *paths: Path) -> None:
+    for path in paths:
+        with replacing(path) as partial:
+            figure.savefig(partial, dpi=300)

@@ -1,0 +1,55 @@
+"""What the terminal and the page both say, so that they say it alike."""
+
+import math
+from typing import Any
+
+SOURCES = {"mesh": "mesh", "grid": "sparse grid", "solver": "linear solver"}
+NOT_ESTIMATED = "not estimated"
+
+
+def error(value: float | None) -> str:
+    return NOT_ESTIMATED if value is None else f"{value:.1e}"
+
+
+def total(output: dict[str, Any]) -> str:
+    """The whole error, and its share of the output's RMS."""
+    value, size = output["error_budget"]["total"], math.hypot(output["mean"], output["std"])
+    if value is None or not size:
+        return error(value)
+    return f"{error(value)} ({error(value / size)} of the output's RMS)"
+
+
+def verdict(budget: dict[str, Any]) -> str:
+    scope = "" if budget["total"] is not None else " of those estimated"
+    return f"The largest{scope} comes from the {SOURCES[budget['largest']]}: {budget['remedy']}."
+
+
+def truncation(budget: dict[str, Any]) -> str:
+    share = budget["truncated_variance"]
+    if share is None:
+        return f"The variance that the field's truncation leaves out is {NOT_ESTIMATED}."
+    return (
+        f"The field's truncation leaves out {100 * share:.3g}% of its variance, which is not in "
+        "this budget: raise field.terms to reduce it."
+    )
+
+
+def size(summary: dict[str, Any]) -> str:
+    meshes = [mesh["name"] for mesh in summary["meshes"]]
+    where = f"the mesh {meshes[0]}"
+    if len(meshes) > 1:
+        where = f"the meshes {meshes[0]} to {meshes[-1]}"
+    elif file := summary["study"]["mesh"].get("file"):
+        where = f"the mesh {file}"
+    counts = [counted(summary[f"{noun}s"], noun) for noun in ("input", "term", "node")]
+    return f"{', '.join(counts)} on {where}"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def leading_inputs(output: dict[str, Any], at_most: int) -> list[int]:
+    """The inputs with the largest total Sobol indices, in their own order."""
+    totals = output["sobol_total"]
+    return sorted(sorted(range(len(totals)), key=lambda k: -totals[k])[:at_most])

@@ -1,0 +1,104 @@
+"""A results folder, read back. Nothing in it is unpickled, and none of the study's code runs."""
+
+import json
+import os
+import zipfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import spam
+from diffusion_uq.errors import InputError
+from diffusion_uq.results.pictures import Pictures
+from diffusion_uq.text import read_text
+
+FORMAT = 1
+
+SUMMARY = "summary.json"
+NODES = "nodes.csv"
+SOLVES = "solves.csv"
+COEFFICIENTS = "coefficients.csv"
+EXPANSION = "expansion.npz"
+FIELD_PICTURES = "field.npz"
+SOLUTION_PICTURES = "solution.npz"
+SOLUTION_MESH = "solution.vtu"
+SOLUTION_FIGURE = "solution.png"
+REPORT = "report.html"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Results:
+    """What a run found."""
+
+    directory: Path
+    summary: dict[str, Any]
+    """The contents of summary.json."""
+    expansions: dict[str, spam.Expansion]
+    """The SPAM expansion of each output, by name."""
+
+    def __repr__(self) -> str:
+        return f"Results({str(self.directory)!r}, outputs={list(self.expansions)})"
+
+
+def load(directory: str | os.PathLike[str]) -> Results:
+    """Open the folder that a run has written."""
+    folder = Path(directory)
+    summary = read_summary(folder)
+    if summary is None:
+        raise InputError(
+            f"{folder} has no {SUMMARY}: it is not a results folder, or no run in it has "
+            f"finished. `diffusion-uq status {folder}` tells which."
+        )
+    with _damage_in(folder / EXPANSION):
+        joint = spam.load(folder / EXPANSION)
+    with _damage_in(folder / SUMMARY):
+        means = [output["mean"] for output in summary["outputs"].values()]
+        if means != joint.mean.tolist() or summary["terms"] != len(joint.degrees):
+            raise ValueError(f"it does not belong with {EXPANSION}")
+    return Results(folder, summary, {name: joint[k] for k, name in enumerate(summary["outputs"])})
+
+
+def read_summary(folder: Path) -> dict[str, Any] | None:
+    if not (folder / SUMMARY).is_file():
+        return None
+    with _damage_in(folder / SUMMARY):
+        summary: dict[str, Any] = json.loads(read_text(folder / SUMMARY))
+        is_newer = summary["format"] > FORMAT
+    if is_newer:
+        raise InputError(
+            f"{folder} has format {summary['format']}, and this release reads up to {FORMAT}. "
+            "Upgrade diffusion-uq."
+        )
+    return summary
+
+
+def direct_expansions(results: Results) -> dict[str, spam.Expansion]:
+    """The expansions by direct sparse integration, which serve only for comparison."""
+    path, like = results.directory / COEFFICIENTS, next(iter(results.expansions.values()))
+    with _damage_in(path):
+        table = np.loadtxt(read_text(path).splitlines()[1:], delimiter=",", ndmin=2)
+        columns = table[:, len(like.inputs) + 1 :: 2].T
+        return {
+            name: spam.Expansion(like.inputs, like.degrees, column)
+            for name, column in zip(results.expansions, columns, strict=True)
+        }
+
+
+def read_pictures(path: Path) -> Pictures | None:
+    with _damage_in(path):
+        return Pictures.load(path) if path.exists() else None
+
+
+@contextmanager
+def _damage_in(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except (OSError, EOFError, ValueError, KeyError, TypeError, zipfile.BadZipFile) as error:
+        raise InputError(
+            f"{path} is missing or damaged ({error}). Run the study on this folder again: "
+            "that writes the file anew from the stored solves."
+        ) from None

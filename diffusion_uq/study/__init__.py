@@ -1,0 +1,1 @@
+"""The user's wishes, read and checked."""

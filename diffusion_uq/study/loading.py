@@ -1,0 +1,99 @@
+"""From a file or a built-in name, and any overrides, to a checked study."""
+
+import copy
+import os
+import tomllib
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+from pydantic_core import ErrorDetails
+
+from diffusion_uq.errors import InputError
+from diffusion_uq.settings import Table, UserFiles, nearest
+from diffusion_uq.study.builtins import builtin_studies
+from diffusion_uq.study.overrides import override
+from diffusion_uq.study.tables import Study
+from diffusion_uq.text import read_text
+
+Source = str | os.PathLike[str] | Mapping[str, Any]
+
+
+@dataclass(frozen=True)
+class LoadedStudy:
+    name: str
+    study: Study
+    files: UserFiles
+
+    def resolved(self) -> dict[str, Any]:
+        """The study as plain data, with every default spelt out."""
+        return self.study.model_dump(exclude_none=True)
+
+
+def load_study(source: Source, overrides: Mapping[str, Any] | None = None) -> LoadedStudy:
+    """`overrides` maps dotted keys to new values, or to None to remove them."""
+    if isinstance(source, Mapping):
+        name, folder, table = "study", Path.cwd(), copy.deepcopy(dict(source))
+    else:
+        path = _find(os.fspath(source))
+        name, folder, table = path.stem, path.absolute().parent, _parse(path)
+    for key, value in (overrides or {}).items():
+        override(table, key, value)
+    files = UserFiles(folder)
+    try:
+        study = Study.model_validate(table, context=files)
+    except ValidationError as error:
+        problems = dict.fromkeys(_describe(problem) for problem in error.errors())
+        raise InputError("\n".join(problems)) from None
+    for file in filter(None, [study.mesh.file, *study.depends_on]):
+        files.track(file)
+    return LoadedStudy(name, study, files)
+
+
+def _find(name: str) -> Path:
+    builtins = builtin_studies()
+    for path in (Path(name), builtins.get(name.lower()), Path(f"{name}.toml")):
+        if path and path.is_file():
+            return path
+    raise InputError(f"{name!r} is neither a file nor a built-in study. {nearest(name, builtins)}")
+
+
+def _parse(path: Path) -> dict[str, Any]:
+    text = read_text(path)
+    try:
+        return tomllib.loads(text)
+    except tomllib.TOMLDecodeError as error:
+        hint = ""
+        if any(mark in text for mark in "\u201c\u201d\u2018\u2019\u00a0\u2212"):
+            hint = " It has typographic quotes, spaces or minus signs: retype them as plain ones."
+        raise InputError(f"{path} is not valid TOML: {error}.{hint}") from None
+
+
+def _describe(problem: ErrorDetails) -> str:
+    """One line that starts with the dotted key."""
+    context, value = problem.get("ctx", {}), problem["input"]
+    parts = [*problem["loc"], *([context["key"]] if "key" in context else [])]
+    key = "".join(f"[{p}]" if isinstance(p, int) else f".{p}" for p in parts)[1:] or "the study"
+    match problem["type"]:
+        case "value_error":
+            return f"{key}: {context['error']}"
+        case "unknown_key":
+            return f"{key}: {problem['msg']}{_where_it_belongs(context['key'])}"
+        case "missing":
+            return f"{key}: is needed."
+        case "model_type" | "dict_type":
+            return f"{key}: should be a table, not {value!r}."
+    return f"{key}: {problem['msg'].removeprefix('Input ')}, not {value!r}."
+
+
+def _where_it_belongs(key: str) -> str:
+    homes = [
+        f"{name}.{key}"
+        for name, field in Study.model_fields.items()
+        if isinstance(field.annotation, type)
+        and issubclass(field.annotation, Table)
+        and key in field.annotation.model_fields
+    ]
+    return f" There is also {' and '.join(homes)}." if homes else ""

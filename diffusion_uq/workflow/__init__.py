@@ -1,0 +1,1 @@
+"""The parts wired together: from a checked study to a results folder."""

@@ -1,0 +1,93 @@
+"""One run: plan, solve, project, estimate the error, and write."""
+
+import os
+import sys
+import time
+from collections.abc import Mapping
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import spam
+from diffusion_uq.campaign import Campaign, World, conduct
+from diffusion_uq.results import folder
+from diffusion_uq.study.loading import Source
+from diffusion_uq.workflow.field_pictures import field_pictures
+from diffusion_uq.workflow.identity import admit
+from diffusion_uq.workflow.plan import Plan, prepare
+from diffusion_uq.workflow.sampler import Sampler
+from diffusion_uq.workflow.solution import write_statistics
+from diffusion_uq.workflow.summary import summarize
+from diffusion_uq.workflow.surrogate import by_refinement, on_fixed_grid
+from diffusion_uq.workflow.writing import write_numbers
+
+
+def execute(
+    world: World,
+    source: Source,
+    directory: str | os.PathLike[str] | None,
+    overrides: Mapping[str, Any] | None,
+    quiet: bool,
+) -> folder.Results:
+    """A collective call, which gives every rank the results."""
+    started = time.perf_counter()
+    plan = prepare(world, source, overrides)
+    shown = Path("results", plan.loaded.name) if directory is None else Path(directory)
+    target, told = shown.absolute(), set()
+
+    def warn(warnings: list[str]) -> None:
+        for warning in warnings:
+            if not quiet and warning not in told:
+                print(f"warning: {warning}", file=sys.stderr, flush=True)
+        told.update(warnings)
+
+    def drive(campaign: Campaign) -> folder.Results:
+        warn(plan.models[0].warnings())
+        results = _solve_and_write(plan, campaign, target, world.size, started)
+        warn(results.summary["warnings"])
+        return results
+
+    admission = partial(admit, plan.loaded, shown)
+    return conduct(world, target, admission, plan.models.evaluate, drive, quiet=quiet)
+
+
+def _solve_and_write(
+    plan: Plan, campaign: Campaign, directory: Path, ranks: int, started: float
+) -> folder.Results:
+    study, models = plan.loaded.study, plan.models
+    sampler = Sampler(study, models, campaign)
+    solving = time.perf_counter()
+    if isinstance(plan.grid, spam.Grid):
+        surrogate = on_fixed_grid(sampler, plan.grid)
+    else:
+        surrogate = by_refinement(sampler, plan.grid)
+    estimating = time.perf_counter()
+    summary = summarize(plan.loaded, sampler, surrogate)
+    summary["timings"] = {
+        "ranks": ranks,
+        "set_up": solving - started,
+        "solves": estimating - solving,
+        "error_budget": time.perf_counter() - estimating,
+    }
+
+    if not _is_readable(directory / folder.FIELD_PICTURES):
+        field_pictures(models).save(directory / folder.FIELD_PICTURES)
+    if study.solution.statistics:
+        write_statistics(directory, models[0].system.mesh, study.grid, surrogate)
+    else:  # They would belong to another grid.
+        for name in (folder.SOLUTION_MESH, folder.SOLUTION_PICTURES, folder.SOLUTION_FIGURE):
+            (directory / name).unlink(missing_ok=True)
+    write_numbers(directory, sampler, surrogate, summary)
+
+    from diffusion_uq.report.files import write_report  # Only the leader pays for matplotlib.
+
+    results = folder.load(directory)
+    write_report(results)
+    return results
+
+
+def _is_readable(path: Path) -> bool:
+    try:
+        return folder.read_pictures(path) is not None
+    except ValueError:
+        return False

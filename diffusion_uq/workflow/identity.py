@@ -1,0 +1,70 @@
+"""Whether the solves that a folder holds are solves of this study."""
+
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+from diffusion_uq.campaign import Record
+from diffusion_uq.errors import InputError
+from diffusion_uq.study.loading import LoadedStudy
+
+_ALTERS_VALUES = ("mesh", "equation", "boundary", "field", "outputs")
+_CELLS = "mesh.cells"
+
+
+def admit(
+    loaded: LoadedStudy,
+    directory: Path,
+    stored: Mapping[str, Any] | None,
+    records: Mapping[str, Record],
+) -> dict[str, Any]:
+    """The description to keep in the folder, or InputError if its solves would be stale."""
+    identity = _identity(loaded)
+    solved = [record for record in records.values() if record.cause is None]
+    if stored is not None and solved:
+        old = dict(stored["identity"])
+        # [accuracy] names no cells, and may share a folder with any one fixed mesh.
+        if cells := old.get(_CELLS, identity.get(_CELLS)):
+            old[_CELLS] = cells
+            identity.setdefault(_CELLS, cells)
+        differences = list(_differences(old, identity))
+        loosest = max(record.details["tolerance"] for record in solved)
+        if (wanted := loaded.study.solver.tolerance) < loosest:
+            differences.append(f"solver.tolerance was {loosest:g}, and is now tighter, {wanted:g}")
+        if differences:
+            raise InputError(
+                f"{directory} holds {len(solved):,} solves of a different study:\n"
+                + "".join(f"  {difference}\n" for difference in differences)
+                + "They are left as they are. Give this study a folder of its own with -o DIR, "
+                "or undo the change to carry on with them."
+            )
+    return {"name": loaded.name, "identity": identity}
+
+
+def _identity(loaded: LoadedStudy) -> dict[str, Any]:
+    """Everything that a solve's values depend on, by dotted key."""
+    resolved = loaded.resolved()
+    identity = dict(_flattened("", {table: resolved[table] for table in _ALTERS_VALUES}))
+    identity.pop(_CELLS, None)
+    if loaded.study.mesh.counts and not loaded.study.accuracy:
+        identity[_CELLS] = list(loaded.study.mesh.counts)
+    return identity | {f"file:{name}": digest for name, digest in loaded.files.digests.items()}
+
+
+def _flattened(prefix: str, table: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
+    for key, value in table.items():
+        if isinstance(value, dict):
+            yield from _flattened(f"{prefix}{key}.", value)
+        else:
+            yield prefix + key, value
+
+
+def _differences(old: Mapping[str, Any], new: Mapping[str, Any]) -> Iterator[str]:
+    for key in sorted(old.keys() | new.keys()):
+        if old.get(key) == new.get(key):
+            continue
+        if key.startswith("file:"):
+            change = "has changed" if key in old and key in new else "is used by only one of them"
+            yield f"the file {key.removeprefix('file:')} {change}"
+        else:
+            yield f"{key} was {old.get(key, 'not set')}, and is now {new.get(key, 'not set')}"

@@ -1,0 +1,89 @@
+"""Which meshes a study solves on. Tasks name them by their place in the list."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache, partial
+
+import numpy as np
+
+from diffusion_uq.errors import InputError
+from diffusion_uq.fields import Domain
+from diffusion_uq.model.mesh import Mesh, box_mesh, unstructured_mesh
+from diffusion_uq.model.quadrature import cell_quadrature, distinct_cells
+from diffusion_uq.study.loading import LoadedStudy
+from diffusion_uq.study.tables import MAX_CELLS, AccuracyTable, MeshTable
+
+_MAX_CELLS_A_SIDE = {2: 1024, 3: 64}
+
+
+@dataclass(frozen=True)
+class MeshPlan:
+    """A mesh that is built only if it is needed."""
+
+    name: str
+    """Part of the key of every stored solve."""
+    cells: int
+    build: Callable[[], Mesh]
+
+
+def plan_meshes(loaded: LoadedStudy) -> list[MeshPlan]:
+    """With [accuracy], ever finer meshes. Else the study's own, then those that gauge its error."""
+    table, accuracy = loaded.study.mesh, loaded.study.accuracy
+    if table.file is not None:
+        refinement = _refinements_of(loaded, table.file)
+        return _up_to_limit(refinement, accuracy, 2) if accuracy else [refinement(0), refinement(1)]
+    if accuracy:
+        sides = np.subtract(table.upper or (), table.lower or ())
+        coarsest = np.maximum(2, np.rint(accuracy.min_cells * sides / sides.max()).astype(int))
+        return _up_to_limit(lambda k: _box(table, coarsest * 2**k), accuracy, len(sides))
+    counts = np.array(table.counts)
+    coarser = [counts // factor for factor in (2, 4) if counts.min() >= 4 * factor]
+    return [_box(table, each) for each in [counts, *(coarser or [2 * counts])]]
+
+
+def domain_of(mesh: Mesh) -> Domain:
+    corners = mesh.vertices.min(axis=0), mesh.vertices.max(axis=0)
+    if mesh.axes:
+        return Domain(*corners)
+    # A coarse mesh needs a finer rule, for the field may vary within a cell.
+    rule = cell_quadrature(mesh, distinct_cells(mesh, 4 if len(mesh.cells) > 5000 else 12))
+    return Domain(*corners, rule.positions, np.abs(rule.weights).ravel())
+
+
+def _box(table: MeshTable, counts: np.typing.ArrayLike) -> MeshPlan:
+    cells = np.asarray(counts).tolist()
+    build = partial(box_mesh, table.lower or (), table.upper or (), cells)
+    return MeshPlan("x".join(map(str, cells)), math.prod(cells), cache(build))
+
+
+def _refinements_of(loaded: LoadedStudy, file: str) -> Callable[[int], MeshPlan]:
+    from diffusion_uq.model.gmsh import read_gmsh  # meshio is slow to import.
+
+    geometry = read_gmsh(loaded.files.path(file))
+    if geometry.nelements > MAX_CELLS:
+        raise InputError(f"{file} has {geometry.nelements:,} cells; the limit is {MAX_CELLS:,}.")
+
+    def refinement(times: int) -> MeshPlan:
+        name = f"refined{times}" if times else "file"
+        build = cache(lambda: unstructured_mesh(geometry.refined(times)))
+        return MeshPlan(name, int(geometry.nelements) * 4**times, build)
+
+    return refinement
+
+
+def _up_to_limit(
+    refinement: Callable[[int], MeshPlan], accuracy: AccuracyTable, dimension: int
+) -> list[MeshPlan]:
+    side = accuracy.max_cells or _MAX_CELLS_A_SIDE[dimension]
+    plans: list[MeshPlan] = []
+    while (plan := refinement(len(plans))).cells <= min(side**dimension, MAX_CELLS):
+        if plans and plans[0].build().axes and accuracy.min_cells * 2 ** len(plans) > side:
+            break
+        plans.append(plan)
+    if len(plans) < 2:
+        raise InputError(
+            f"accuracy.max_cells = {side} leaves no room to refine the first mesh even once, "
+            "so its error cannot be known. Raise it, or start from a coarser mesh."
+        )
+    return plans

@@ -1,0 +1,126 @@
+"""A study's model on each of its meshes: what every rank holds, and evaluates."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from diffusion_uq.arrays import Floats
+from diffusion_uq.campaign import Failure, Outcome, Task
+from diffusion_uq.errors import InputError
+from diffusion_uq.fields import (
+    AffineCoefficient,
+    Coefficient,
+    Field,
+    KarhunenLoeve,
+    LognormalCoefficient,
+)
+from diffusion_uq.model.system import System, discretize
+from diffusion_uq.solvers import METHODS, Limits, Solver, Unsolved
+from diffusion_uq.study.tables import Study
+from diffusion_uq.workflow.meshes import MeshPlan
+
+MAX_MODE_VALUES = 2 * 10**9
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """s -> outputs on one mesh. Each piece is built when it is first needed."""
+
+    study: Study
+    field: Field
+    plan: MeshPlan
+    limits: Limits
+
+    @cached_property
+    def system(self) -> System:
+        return discretize(self.study.problem(), self.plan.build())
+
+    @cached_property
+    def coefficient(self) -> Coefficient:
+        positions, inputs = self.system.positions, len(self.field.inputs)
+        if not self.study.field.python and inputs * len(positions) > MAX_MODE_VALUES:
+            raise InputError(
+                f"field.terms: {inputs:,} modes at {len(positions):,} quadrature points are past "
+                f"the limit of {MAX_MODE_VALUES:,} values. Use fewer terms or cells."
+            )
+        return self.field.at(positions)
+
+    @cached_property
+    def solver(self) -> Solver:
+        return METHODS[self.study.solver.method](self.system, self.coefficient, self.limits)
+
+    @cached_property
+    def coefficient_range(self) -> tuple[float, float] | None:
+        """Over the mesh and all possible inputs, if the field's form tells it."""
+        if not isinstance(self.coefficient, AffineCoefficient | LognormalCoefficient):
+            return None
+        return self.coefficient.extremes(*np.transpose([s.support() for s in self.field.inputs]))
+
+    @property
+    def may_be_nonpositive(self) -> bool:
+        is_affine = isinstance(self.coefficient, AffineCoefficient)
+        return is_affine and min(self.coefficient_range or [0]) <= 0
+
+    def nonpositive(self, nodes: Floats) -> dict[int, float]:
+        """The least a at each row of `nodes` where it is known beforehand not to be positive."""
+        if isinstance(self.coefficient, AffineCoefficient) and self.may_be_nonpositive:
+            rows, minima = self.coefficient.nonpositive(nodes)
+            return dict(zip(rows.tolist(), minima.tolist(), strict=True))
+        return {}
+
+    def require_positive(self, nodes: Floats) -> None:
+        if failing := self.nonpositive(nodes):
+            worst = min(failing, key=failing.__getitem__)
+            raise InputError(
+                f"The coefficient is not positive at {len(failing):,} of {len(nodes):,} nodes: it "
+                f"falls to {failing[worst]:.3g} at s = {nodes[worst].round(4).tolist()}. Lower "
+                'field.std or field.terms, raise field.mean, or use field.kind = "lognormal".'
+            )
+
+    def warnings(self) -> list[str]:
+        if not self.may_be_nonpositive:
+            return []
+        return [
+            "the coefficient is not positive over the whole input range: its minimum is "
+            f"{min(self.coefficient_range or [0]):.3g}. The nodes are checked, but the problem is "
+            "ill-posed for the most extreme inputs, and the surrogate means nothing there."
+        ]
+
+
+class Models(Sequence[Model]):
+    """The study's models, by the number that a task gives. It is the campaign's evaluator."""
+
+    def __init__(self, study: Study, plans: list[MeshPlan], expansion: KarhunenLoeve | None):
+        self.expansion = expansion
+        self.field = study.field.build(expansion)
+        # With [accuracy] any mesh may do most of the work. Else the first does nearly all.
+        shares = [1 / len(plans)] * len(plans) if study.accuracy else [0.9, 0.07, 0.03]
+        self._models = [
+            Model(study, self.field, plan, study.solver.limits(share))
+            for plan, share in zip(plans, shares, strict=False)
+        ]
+        self._tolerance = study.solver.tolerance
+        self._method = study.solver.method
+
+    def __len__(self) -> int:
+        return len(self._models)
+
+    def __getitem__(self, number: int) -> Model:  # type: ignore[override]
+        return self._models[number]
+
+    def evaluate(self, tasks: Sequence[Task]) -> Iterator[tuple[int, Outcome | Failure]]:
+        solver, nodes = self[tasks[0].model].solver, np.array([task.point for task in tasks])
+        keep_u = any(task.keep_array for task in tasks)
+        for position, result in enumerate(solver.solve(nodes, keep_u)):
+            if isinstance(result, Unsolved):
+                yield position, Failure(str(result))
+                continue
+            details = {
+                "method": self._method,
+                "tolerance": self._tolerance,
+                "iterations": result.iterations,
+                "errors": result.errors.tolist(),
+            }
+            yield position, Outcome(tuple(result.values), details, result.u)

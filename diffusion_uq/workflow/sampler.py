@@ -1,0 +1,54 @@
+"""The leader's way to have nodes solved."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from diffusion_uq.arrays import Floats, Integers
+from diffusion_uq.campaign import Campaign, Record, Task
+from diffusion_uq.study.tables import Study
+from diffusion_uq.workflow.models import Models
+
+
+def node_names(rule: str, labels: Integers) -> list[str]:
+    """Names made of integers alone, which a node keeps in every grid of its rule."""
+    return [" ".join([rule, *(f"{k + 1}:{row[k]}" for k in np.flatnonzero(row))]) for row in labels]
+
+
+@dataclass(frozen=True)
+class Sampler:
+    study: Study
+    models: Models
+    campaign: Campaign
+
+    def solve(
+        self, names: list[str], nodes: Floats, meshes: Integers, extra: bool = False
+    ) -> list[Record]:
+        """A record for each node, on the mesh with the number beside it.
+
+        `extra` nodes serve only the error budget.
+        """
+        keep_u = self.study.solution.statistics and not extra
+        for mesh in np.unique(meshes):
+            self.models[mesh].require_positive(nodes[meshes == mesh])
+        # Finest mesh first, for balance. Shuffled, so that a solver that learns soon sees it all.
+        order = np.random.default_rng(0).permutation(len(nodes))
+        order = order[np.argsort([-self.models[m].plan.cells for m in meshes[order]], stable=True)]
+        tasks = [
+            Task(f"{self.models[meshes[n]].plan.name} {names[n]}", nodes[n], int(meshes[n]), keep_u)
+            for n in order
+        ]
+        label = "estimating the error" if extra else "solving"
+        records = self.campaign.evaluate(tasks, label, optional=extra)
+        return [records[n] for n in np.argsort(order)]
+
+    def values(self, records: list[Record]) -> Floats:
+        """(records, outputs), in the study's order."""
+        return self._in_study_order([record.values for record in records])
+
+    def errors(self, records: list[Record]) -> Floats:
+        return self._in_study_order([record.details["errors"] for record in records])
+
+    def _in_study_order(self, rows: np.typing.ArrayLike) -> Floats:
+        stored = list(self.study.problem().outputs)
+        return np.array(rows, dtype=float)[:, [stored.index(name) for name in self.study.outputs]]
