@@ -4,9 +4,9 @@ from math import inf
 from numbers import Real
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-from spam.arrays import Floats, Integers, as_count, as_reals
+from spam.arrays import Floats, Integers, Mask, as_count, as_reals
 from spam.index_sets import node_limit
 
 _PROBE_SHARE = 0.25
@@ -61,7 +61,7 @@ class Budget:
         self._evaluations, self._cost = 0, 0.0
         self._probes, self._probe_cost = 0, 0.0
 
-    def allows(self, evaluations: Floats, fidelities: Integers) -> NDArray[np.bool_]:
+    def allows(self, evaluations: Floats, fidelities: Integers) -> Mask:
         """Whether each of these purchases would fit, taken alone."""
         return (self._evaluations + evaluations <= self._max_evaluations) & (
             self._cost + evaluations * self.costs[fidelities] <= self._max_cost

@@ -15,15 +15,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from spam.arrays import Floats
+from spam.arrays import Floats, Mask
 from spam.margin import Candidates
 from spam.surpluses import Surpluses
 
 # tests/expansions/test_error_estimate.py holds these factors to the true error.
-_FORECAST_SAFETY = 1.3
-_PROBE_SAFETY = 1.5  # a few probes tend to miss the peaks of the error
+_FORECAST_SAFETY = 2.2
 _FIDELITY_SAFETY = 1.5
 _FASTEST_DECAY, _FIRST_DECAY, _SLOWEST_DECAY = 0.25, 0.35, 0.8
+_CREDIBLE_PROBES, _PROBE_CEILING = 4, 24  # n probes bound the error by ceiling / sqrt(n) of theirs
 _SURPRISE = 20  # probes this far above the forecast mean that the grid has missed a feature
 _NEGLIGIBLE = 1e-10  # beside the largest output
 _TINY = np.finfo(float).tiny
@@ -37,18 +37,23 @@ class Estimate:
     fidelity_error: Floats  # from all finer fidelities
     gains: Floats  # (candidates, outputs)
     scale: Floats  # of the output; infinite if it is zero or rounding noise, and so is ignored
-    surprised: Floats  # 1 where the forecast cannot account for the probes, else 0
+    surprised: Mask  # the forecast cannot account for the probes
+    localised: Mask  # it once could not: the output has a feature that probes may mostly miss
 
     @property
     def error(self) -> Floats:
         return np.hypot(self.grid_error, self.fidelity_error)
 
 
-def estimate(surpluses: Surpluses, candidates: Candidates, probed: Sequence[Floats]) -> Estimate:
+def estimate(
+    surpluses: Surpluses, candidates: Candidates, probed: Sequence[Floats], last: Estimate | None
+) -> Estimate:
     """`probed` has the function's values at the first few probes, for each fidelity in use."""
     outputs = candidates.forecast.shape[1]
     gains = _FORECAST_SAFETY * candidates.forecast
-    missing, squared_error, surprised, size, following = np.zeros((5, outputs))
+    missing, squared_error, size, following = np.zeros((4, outputs))
+    surprised = np.zeros(outputs, dtype=bool)
+    localised = surprised if last is None else last.localised
     decay = np.full(outputs, _FIRST_DECAY)
     for fidelity in range(len(probed)):
         if fidelity >= 2:
@@ -57,11 +62,18 @@ def estimate(surpluses: Surpluses, candidates: Candidates, probed: Sequence[Floa
         gains[own] = np.maximum(gains[own], decay * candidates.coarser[own])
         inherited = decay * missing if fidelity >= 2 else 0
         expected = np.hypot(np.linalg.norm(gains[own], axis=0), inherited)
-        observed = _PROBE_SAFETY * _residual(surpluses, probed, fidelity)
+        residual, count = _residual(surpluses, probed, fidelity), len(probed[fidelity])
+        # The fewer the probes, the more they miss the peaks of the error.
+        observed = (1 + 4 / np.sqrt(max(count, 16))) * residual
         missing = np.maximum(expected, observed)
-        surprised = np.maximum(surprised, observed > _SURPRISE * expected)
+        surprised = surprised | (observed > _SURPRISE * expected)
+        if fidelity == 0:
+            localised = localised | surprised
         _share_out(np.sqrt(missing**2 - expected**2), fidelity, candidates, gains)
-        squared_error = squared_error + missing**2
+        if count >= _CREDIBLE_PROBES:
+            ceiling = np.where(localised, np.inf, _PROBE_CEILING / np.sqrt(count) * residual)
+            missing = np.minimum(missing, ceiling)
+        squared_error = squared_error + (missing / (1 - decay) if fidelity else missing) ** 2
 
         if fidelity >= 1:
             coarser, size = size, np.sqrt(surpluses.squared_norms[fidelity] + missing**2)
@@ -76,16 +88,18 @@ def estimate(surpluses: Surpluses, candidates: Candidates, probed: Sequence[Floa
         grid_error[:] = np.inf
     if (candidates.fidelities[candidates.blind] > 0).any():
         fidelity_error[:] = np.inf
-    return Estimate(grid_error, fidelity_error, gains, _scale(surpluses, probed), surprised)
+    scale = _scale(surpluses, probed)
+    return Estimate(grid_error, fidelity_error, gains, scale, surprised, localised)
 
 
 def _measure_decay(surpluses: Surpluses, fidelity: int, coarser: Floats, prior: Floats) -> Floats:
     """The ratio of this fidelity's difference to the one before, whose RMS is `coarser`.
 
-    The prior decides where the levels that they share hold next to nothing of the latter.
+    The prior decides where the levels that they share hold next to nothing of the latter. A
+    prior slower than first order is put down to meshes too coarse for the trend, and not kept.
     """
     doubt = (0.02 * coarser) ** 2 + _TINY
-    squared = (surpluses.squared_norms[fidelity] + doubt * prior**2) / (
+    squared = (surpluses.squared_norms[fidelity] + doubt * np.minimum(prior, 0.5) ** 2) / (
         surpluses.coarser_squared_norms[fidelity] + doubt
     )
     return np.asarray(np.clip(np.sqrt(squared), _FASTEST_DECAY, _SLOWEST_DECAY))

@@ -7,10 +7,10 @@ from os import PathLike
 from typing import Any, Literal
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from spam import rows, storage
-from spam.arrays import Floats, Integers, as_count, as_counts, as_reals, read_only
+from spam.arrays import Floats, Integers, Mask, as_count, as_counts, as_reals, read_only
 from spam.basis import Basis
 from spam.laws import Distribution, Law, as_inputs, laws_of
 
@@ -166,7 +166,7 @@ class Expansion:
     def _columns(self) -> Floats:
         return self.coefficients.reshape(len(self.degrees), -1)
 
-    def _shares(self, selections: NDArray[np.bool_]) -> Floats:
+    def _shares(self, selections: Mask) -> Floats:
         """Each selection's share of the variance; 0 where the variance is only rounding."""
         largest = np.abs(self._columns).max(axis=0)
         squares = (self._columns / np.where(largest > 0, largest, 1)) ** 2

@@ -22,6 +22,7 @@ from spam.steps import FIDELITY, Index, fidelity_of
 from spam.surpluses import with_room
 
 _SLOWEST_DECAY = 0.99
+_BORROWED = 0.1  # a surplus below this part of its size owes the size to a higher index
 
 
 def _moved(index: Index, direction: int, by: int) -> Index:
@@ -58,7 +59,7 @@ class Margin:
         self._numbers: dict[Index, int] = {}
         self._parents: list[list[int]] = []
         self._onward: dict[int, set[int]] = {}  # member -> directions in which a member follows
-        self._sizes = np.zeros((0, 0))
+        self._surpluses = self._sizes = np.zeros((0, 0))
         # Flat tables, which NumPy can read whole:
         self._open, self._fidelities = array("b"), array("q")
         self._edges = array("q")  # candidate, parent, direction
@@ -88,7 +89,9 @@ class Margin:
 
     def measure(self, number: int, size: Floats) -> None:
         if number == 0:
-            self._sizes = np.zeros((1, len(size)))
+            self._surpluses, self._sizes = np.zeros((2, 1, len(size)))
+        self._surpluses = with_room(self._surpluses, len(self.indices))
+        self._surpluses[number] = size
         self._sizes = with_room(self._sizes, len(self.indices))
         pending = [number]
         while pending:
@@ -112,7 +115,14 @@ class Margin:
         # Along one direction, count the whole geometric tail: it is large where decay is slow.
         line = first == second
         guesses[line] /= np.sqrt(1 - np.minimum(decay[line], _SLOWEST_DECAY) ** 2)
+        # A line is the worse guide, since its first step adds other degrees than its later ones.
+        # It is dropped where there are squares, unless they stand on a borrowed size.
         forecast, coarser = np.zeros((2, len(numbers), sizes.shape[1]))
+        has_square, borrows = np.zeros((2, *forecast.shape), dtype=bool)
+        has_square[places[owner[~line]]] = True
+        borrowed = self._surpluses[corner[~line]] < _BORROWED * sizes[corner[~line]]
+        np.logical_or.at(borrows, places[owner[~line]], borrowed)
+        guesses[line] *= (borrows | ~has_square)[places[owner[line]]]
         np.maximum.at(forecast, places[owner], guesses)
 
         child, parent, direction = still_open(self._edges, 3)

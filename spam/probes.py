@@ -16,8 +16,9 @@ from spam.rules import LABEL_LIMIT
 
 _BLOCK, _BLOCKS = 16, 4
 COUNT = _BLOCK * _BLOCKS
-_EVALUATIONS_PER_PROBE = 10
-_LEAST = {0: _BLOCK, 1: 4}  # by fidelity; the finer ones are too dear to probe unless much used
+# Per fidelity, the probes to start with and the evaluations that earn one more. Fine fidelities
+# are too dear to probe until they are much used.
+_ALLOWANCES = [(_BLOCK, 4), (4, 8), (0, 12)]
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,7 +45,8 @@ def wanted(fidelity: int, evaluations: int) -> int:
     """How many probes a fidelity deserves, given the evaluations of its grid."""
     if not evaluations:
         return 0
-    return min(COUNT, max(_LEAST.get(fidelity, 0), evaluations // _EVALUATIONS_PER_PROBE))
+    least, spacing = _ALLOWANCES[min(fidelity, len(_ALLOWANCES) - 1)]
+    return min(COUNT, least + evaluations // spacing)
 
 
 @lru_cache(maxsize=1024)

@@ -71,6 +71,7 @@ class Refinement:
         self._grid_counts, self._probe_counts = [0] * self._fidelities, [0] * self._fidelities
         self._history: list[tuple[_Round, Floats]] = []
         self._probed: list[Floats] = []
+        self._estimate: Estimate | None = None
         self._reason: Reason = "unfinished"
         origin = self._admit([0])
         self._round: _Round | None = self._plan(
@@ -96,14 +97,14 @@ class Refinement:
         self._history.append((self._round, checked))
         self._absorb(self._round, checked.reshape(len(checked), -1))
         candidates = self._margin.candidates()
-        self._estimate = estimate(self._surpluses, candidates, self._probed)
+        self._estimate = estimate(self._surpluses, candidates, self._probed, self._estimate)
         self._cost = self._budget.cost
         self._reason, chosen = self._decide(self._estimate, candidates)
         self._round = self._plan(self._admit(chosen)) if chosen else None
 
     def result(self) -> Adaptation:
         """The expansion from all that has been told, also before the end."""
-        if not self._history:
+        if self._estimate is None:
             raise ValueError("there is no result before the first batch has been told")
         rounds, shape = [done for done, _ in self._history], self._output_shape
         on_grid = np.concatenate([np.arange(len(r.batch.nodes)) < len(r.nodes) for r in rounds])
@@ -148,7 +149,7 @@ class Refinement:
         scale = known.scale[matters]
         error = known.error[matters] / scale
         rounding = _ROUNDING * sqrt(sum(self._grid_counts) + probes.COUNT)
-        doubt = np.where(known.surprised[matters] * error > rounding, _CAUTION, 1)
+        doubt = np.where(known.surprised[matters] & (error > rounding), _CAUTION, 1)
         unmet = doubt * error > self._tolerance
         if not unmet.any() and np.isfinite(known.error).all():
             return "tolerance", []
