@@ -150,10 +150,6 @@ class Expansion:
         terms, d = self.degrees.shape
         return f"Expansion({terms} terms, {d} inputs, output shape {self.coefficients.shape[1:]})"
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        """Copy the fields alone, not the caches, so that an expansion can go to another process."""
-        return Expansion, (self.inputs, self.degrees, self.coefficients)
-
     @cached_property
     def _laws(self) -> tuple[Law, ...]:
         return laws_of(self.inputs)

@@ -117,8 +117,20 @@ class Family:
             slope[k + 1] = (p[k] + (z - alpha[k]) * slope[k] - beta[k] * slope[k - 1]) / beta[k + 1]
         return slope[:n]
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A half-run recurrence cannot be copied to another process, but can start again there."""
+        return _family, (self.generator, self.shapes)
 
-_shared_family = lru_cache(maxsize=1024)(Family)
+
+_cached_family = lru_cache(maxsize=1024)(Family)
+
+
+def _family(generator: Any, shapes: tuple[float, ...]) -> Family:
+    import scipy.stats
+
+    if is_in_scipy(generator):  # freezing copies the generator: go back to the shared one
+        generator = getattr(scipy.stats, generator.name)
+    return _cached_family(generator, shapes)
 
 
 @dataclass(frozen=True)
@@ -202,6 +214,4 @@ def _law_of(distribution: Distribution, name: str) -> Law:
             f"{name} has shape parameters {shapes} that {generator.name} does not allow, "
             "such as reversed bounds"
         )
-    if is_in_scipy(generator):  # freezing copies the generator: go back to the shared one
-        generator = getattr(scipy.stats, generator.name)
-    return Law(_shared_family(generator, tuple(shapes)), loc, scale)
+    return Law(_family(generator, tuple(shapes)), loc, scale)

@@ -16,6 +16,7 @@ from spam.probes import Probes
 from spam.rules import Scheme
 
 FIDELITY = 0
+MAX_LEVEL = 128  # every step is kept, so their memory grows as the cube of the level
 Index = tuple[tuple[int, int], ...]  # (direction, level) of each non-zero level, in order
 Key = tuple[int, ...]  # a packed row without padding: the labels of a node, or a term's degrees
 
@@ -90,6 +91,8 @@ class Steps:
         return Step(nodes, nodes[1:], [()], np.array([[-1.0, 1.0]]), ones)
 
     def _input_step(self, direction: int, level: int) -> Step:
+        if level > MAX_LEVEL:
+            raise ValueError(f"refinement stops at level {MAX_LEVEL}")
         law = self._laws[direction - 1]
         lower, upper = (self._scheme.quadrature(law.family, m) for m in (level - 1, level))
         labels = np.union1d(lower.labels, upper.labels)
