@@ -140,17 +140,16 @@ class Combination:
             (column, level)
             for group in self._groups
             for axis, level in enumerate(group.levels)
-            for column in np.unique(group.columns[:, axis])
+            for column in set(group.columns[:, axis].tolist())
         }:
             law = self._laws[column]
             rule = self._scheme.quadrature(law.family, level)
-            codes.append(rows.encode(column, rule.labels, dimension))
+            codes.append(rows.encode(np.array(column), rule.labels, dimension))
             coordinates.append(law.from_standard(rule.nodes))
         known, first = np.unique(np.concatenate(codes), return_index=True)
 
         nodes = np.tile(centre, (len(self.packed_labels), 1))
-        which, slots = np.nonzero(self.packed_labels)
-        moved = self.packed_labels[which, slots]
+        which, moved = rows.listed(self.packed_labels)
         places = first[np.searchsorted(known, moved)]
         nodes[which, rows.decode(moved, dimension)[0]] = np.concatenate(coordinates)[places]
         return nodes

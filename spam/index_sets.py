@@ -53,7 +53,7 @@ def _count_terms(level: int, anisotropy: Floats, scheme: Scheme) -> float:
     The weights are rounded up to a lattice, on which the count is a convolution. Counting stops
     once it is past the limit.
     """
-    ticks = 1024 // max(level, 1) or 1
+    ticks = 1 if (anisotropy % 1 == 0).all() else 256 // max(level, 1) or 1
     unit = max(1 / ticks, level / 2048)
     terms = np.zeros(int(level / unit + _SLACK) + 1)  # by the part of the level that is used up
     terms[0] = 1

@@ -152,7 +152,7 @@ class Law:
     def from_standard(self, z: Floats) -> Floats:
         # Rounding must not push an end point out of the support.
         low, high = self._bounds
-        return np.clip(self.centre + self.width * z, low, high)
+        return np.asarray(np.minimum(np.maximum(self.centre + self.width * z, low), high))
 
     def to_standard(self, x: Floats) -> Floats:
         return (x - self.centre) / self.width

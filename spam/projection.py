@@ -27,9 +27,8 @@ def project(grid: Grid, values: ArrayLike, method: Literal["spam", "direct"] = "
     if method == "direct":
         return integrate_directly(grid.inputs, grid.degrees, grid.nodes, grid.weights, checked)
     coefficients = grid._combination.coefficients(checked.reshape(len(checked), -1))
-    return Expansion(
-        grid.inputs, grid.degrees, read_only(coefficients.reshape(-1, *checked.shape[1:]))
-    )
+    shaped = read_only(coefficients.reshape(-1, *checked.shape[1:]))
+    return Expansion(grid.inputs, grid.degrees, shaped)
 
 
 def integrate_directly(

@@ -151,7 +151,8 @@ class Refinement:
         rounding = _ROUNDING * sqrt(sum(self._grid_counts) + probes.COUNT)
         doubt = np.where(known.surprised[matters] & (error > rounding), _CAUTION, 1)
         unmet = doubt * error > self._tolerance
-        if not unmet.any() and np.isfinite(known.error).all():
+        checked = self._probe_counts[0] > 0 and np.isfinite(known.error).all()
+        if checked and not unmet.any():
             return "tolerance", []
         if unmet.any() and (error[unmet] <= rounding).all():
             return "rounding floor", []
@@ -161,10 +162,8 @@ class Refinement:
 
         nodes = self._count_new_nodes()[candidates.numbers]
         gains = (known.gains[:, matters] / scale).max(axis=1, initial=0)
-        gains[candidates.blind] = 0  # these were out of reach in the first round, and stay so
         possible = self._budget.allows(nodes, candidates.fidelities)
         if np.linalg.norm(gains[possible]) <= _MINOR * np.linalg.norm(gains[~possible]):
-            gains[candidates.blind] = inf
             blocked = np.argmax(np.where(possible, -1, gains))
             return "rule exhausted" if nodes[blocked] == inf else "budget", []
         prices = nodes * self._budget.costs[candidates.fidelities]

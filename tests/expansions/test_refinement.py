@@ -6,7 +6,6 @@ import scipy.stats as st
 from expansions.problems import (
     DIFFUSIONS,
     ISHIGAMI_INPUTS,
-    NORMAL,
     SCHEMES,
     UNIFORM,
     draw,
@@ -139,6 +138,10 @@ def test_budgets_are_never_exceeded(max_evaluations, max_cost):
     assert result.error > relative_error(result, smooth) / 2
 
 
+def test_a_budget_too_small_for_a_probe_does_not_converge():
+    assert spam.adapt(lambda s: s.prod(axis=1), CUBE, max_evaluations=7).reason == "budget"
+
+
 def test_every_output_meets_the_tolerance_but_zero_and_noise_do_not_block():
     generator = np.random.default_rng(0)
 
@@ -174,7 +177,8 @@ def test_a_finest_fidelity_that_is_too_coarse_is_reported_without_waste():
     [
         (np.exp, UNIFORM, "rounding floor"),
         (np.sin, st.t(12), "rule exhausted"),
-        (np.abs, NORMAL, "rule exhausted"),
+        (np.sin, st.t(3), "rule exhausted"),
+        (np.abs, st.laplace(), "rule exhausted"),
     ],
 )
 def test_other_reasons_to_stop(f, law, reason):

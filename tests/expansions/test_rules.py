@@ -29,11 +29,11 @@ def laws_for(rule):
 
 @cache
 def moment(law, power):
-    """SciPy integrates these two numerically, and loses digits."""
+    """SciPy integrates these numerically, and loses digits."""
     if law.dist.name == "lognorm":
         return np.exp((law.args[0] * power) ** 2 / 2)
-    if law.dist.name == "laplace":
-        return 0 if power % 2 else scipy.special.factorial(power)
+    if law.dist.name in ("expon", "laplace"):
+        return 0 if power % 2 and law.dist.name == "laplace" else scipy.special.factorial(power)
     return law.moment(power)
 
 
