@@ -1,7 +1,7 @@
 """Time `spam` beside Dakota, on one core: python scripts/benchmark_spam.py
 
 Needs the `benchmark` extra. Both expand sum_k (s_k - 1)^4, which is compiled into Dakota, on
-Gauss-Legendre grids of odd growth. Each measurement runs once in a fresh process, so no cache is
+Gauss-Legendre grids of odd growth. Each measurement runs in a fresh process, so no cache is
 warm; it is CPU time after the imports, and the peak memory of the whole process.
 """
 
@@ -20,6 +20,7 @@ from pathlib import Path
 
 SIZES = [(10, 4), (20, 3), (100, 2)]  # dimension, level
 POINTS = 100_000
+REPEATS = 3
 
 DAKOTA_INPUT = """
 environment output_file 'dakota.out'
@@ -90,6 +91,11 @@ def measure(run: Callable[[int, int, int], Measurement], *arguments: int) -> Mea
         return process.submit(run, *arguments).result()
 
 
+def best(run: Callable[[int, int, int], Measurement], size: tuple[int, int]) -> Measurement:
+    """Building is quick enough for other work on the machine to distort a single run."""
+    return min((measure(run, *size, 0) for _ in range(REPEATS)), key=lambda one: one.seconds)
+
+
 def report(task: str, ours: Measurement, theirs: Measurement, already_spent: float = 0) -> None:
     if abs(ours.std / theirs.std - 1) > 1e-8:
         sys.exit(f"{task}: the standard deviations differ, {ours.std} and {theirs.std}")
@@ -108,8 +114,8 @@ def main() -> None:
     print(f"| dimension, level | {' | '.join(columns)} |\n{'| --- ' * (len(columns) + 1)}|")
     building = {}
     for size in SIZES:
-        building[size] = measure(run_dakota, *size, 0)
-        report(f"{size}", measure(run_spam, *size, 0), building[size])
+        building[size] = best(run_dakota, size)
+        report(f"{size}", best(run_spam, size), building[size])
     size = SIZES[0]
     ours, theirs = (measure(run, *size, POINTS) for run in (run_spam, run_dakota))
     report(f"{size} at {POINTS:,} points", ours, theirs, building[size].seconds)
