@@ -125,8 +125,13 @@ def _init(options: argparse.Namespace) -> None:
 def _status(options: argparse.Namespace) -> None:
     """say how far the run in a folder has come"""
     from diffusion_uq.campaign import read_status
+    from diffusion_uq.results.folder import read_summary
 
-    print(read_status(options.directory))
+    print(status := read_status(options.directory))
+    if status.state == "finished":
+        summary = read_summary(options.directory)
+        if summary and summary["shortfall"]:
+            print(summary["shortfall"])
 
 
 def _report(options: argparse.Namespace) -> None:

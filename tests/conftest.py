@@ -1,4 +1,21 @@
+import pytest
+import scipy.linalg  # noqa: F401  (loads the BLAS libraries that are limited below)
 from hypothesis import settings
+from threadpoolctl import threadpool_limits
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("seeded")
+
+
+@pytest.fixture
+def scratch(tmp_path, monkeypatch):
+    """An empty working directory."""
+    monkeypatch.chdir(tmp_path)
+    return tmp_path
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _one_blas_thread():
+    """The tests run side by side, and their small products only lose by threads."""
+    with threadpool_limits(1):
+        yield

@@ -1,5 +1,6 @@
 """report.html: one file, with no script and nothing to fetch."""
 
+import re
 from pathlib import Path
 from typing import Any
 
@@ -40,7 +41,7 @@ def render(results: folder.Results, direct: dict[str, spam.Expansion]) -> str:
         modes=_tiles(field, "mode", signed=True),
         realisations=_tiles(field, "sample"),
         solution=_tiles(solution),
-        study=tomli_w.dumps(summary["study"], indent=2),
+        study=_as_toml(summary["study"]),
     )
 
 
@@ -59,6 +60,12 @@ def _output(name: str, results: folder.Results, direct: spam.Expansion) -> dict[
         "decay": plot_url(plots.coefficients, expansion, direct, name),
         "inputs": words.leading_inputs(numbers, _INPUTS_SHOWN),
     }
+
+
+def _as_toml(study: dict[str, Any]) -> str:
+    """With each list of numbers on one line."""
+    numbers = re.compile(r"\[\n((?: +[-+.\de]+,\n)+) *\]")
+    return numbers.sub(lambda found: f"[{' '.join(found[1].split())[:-1]}]", tomli_w.dumps(study))
 
 
 def _tiles(pictures: Pictures | None, start: str = "", signed: bool = False) -> list[Tile]:

@@ -33,7 +33,7 @@ def _output(output: dict[str, Any]) -> list[str]:
             for k in shown
         ),
         *[f"  and {hidden} smaller, in summary.json"] * (hidden > 0),
-        f"RMS error, estimated {words.total(output)}",
+        f"RMS error            {words.total(output)}",
         *(
             f"  {name:<19}{words.error(budget[key]['error'])}"
             for key, name in words.SOURCES.items()

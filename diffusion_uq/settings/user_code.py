@@ -30,11 +30,15 @@ class UserFiles:
     """The files that one study brings along, each Python file run once."""
 
     folder: Path
+    shipped: Path | None = None
+    """For a built-in study, where its own files are. All others are in `folder`."""
     digests: dict[str, str] = field(default_factory=dict)
     """A hash of the contents of each file, by its name in the study."""
     _modules: dict[str, ModuleType] = field(default_factory=dict)
 
     def path(self, name: str) -> Path:
+        if self.shipped and (self.shipped / name).is_file():
+            return self.shipped / name
         return self.folder / Path(name).expanduser()
 
     def track(self, name: str) -> None:

@@ -7,6 +7,7 @@ import numpy as np
 
 from diffusion_uq.arrays import Floats
 from diffusion_uq.model.system import System
+from diffusion_uq.solvers.amg import Fresh
 from diffusion_uq.solvers.gmres import gmres
 from diffusion_uq.solvers.interface import Limits, Solution, not_converged
 from diffusion_uq.solvers.measures import (
@@ -15,7 +16,7 @@ from diffusion_uq.solvers.measures import (
     relative,
     rounding_energy,
 )
-from diffusion_uq.solvers.multigrid import Coarsening, Cycle, Fresh, Preconditioner, Scaled
+from diffusion_uq.solvers.multigrid import Coarsening, Cycle, Preconditioner, Scaled
 
 _RESTART = 16
 _LEAST_GAIN = 3.0
@@ -38,7 +39,7 @@ class Iteration:
     def __init__(self, system: System, reference: Floats, limits: Limits) -> None:
         self._system, self._limits, self._graph = system, limits, system.stiffness.graph
         self._shortcut = EnergyOutputs.of(system)
-        self._coarsening = Coarsening(self._graph, system.free, reference)
+        self._coarsening = Coarsening(system, reference)
         self._cycle = Cycle(self._coarsening, reference)
         self._diagonal = self._graph.diagonal(reference)
         self._fixed = np.flatnonzero(~system.free)
@@ -115,4 +116,4 @@ class Iteration:
         return Cycle(self._coarsening, conductances)
 
     def _fresh(self, conductances: Floats, diagonal: Floats) -> Preconditioner:
-        return Fresh(self._graph.matrix(conductances), self._system.free)
+        return Fresh(self._system, self._graph.matrix(conductances))

@@ -1,4 +1,4 @@
-"""Multigrid preconditioners on pyamg's Ruge-Stüben coarsening, from cheapest to most robust."""
+"""Cheap multigrid cycles on one Ruge-Stüben coarsening, which all nodes share."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -6,12 +6,12 @@ from functools import partial
 from typing import Protocol
 
 import numpy as np
-import pyamg
 from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
 from diffusion_uq.arrays import Floats
-from diffusion_uq.model.graph import Graph
+from diffusion_uq.model.system import System
+from diffusion_uq.solvers.amg import ruge_stuben
 
 Singles = NDArray[np.float32]
 
@@ -28,9 +28,10 @@ class Preconditioner(Protocol):
         """r . M r, which estimates e . A e for the error e that leaves this residual."""
 
 
-def coarsen(matrix: csr_array, free: NDArray[np.bool_]) -> list[csr_array]:
+def coarsen(system: System, matrix: csr_array) -> list[csr_array]:
     """The interpolation onto each level from the next. The finest level has all vertices."""
-    hierarchy = pyamg.ruge_stuben_solver(matrix[free][:, free], max_coarse=_COARSEST)
+    free = system.free
+    hierarchy = ruge_stuben(system, matrix[free][:, free], max_coarse=_COARSEST)
     interpolations = [csr_array(level.P) for level in hierarchy.levels[:-1]]
     rows = np.flatnonzero(free).astype(np.int32)
     columns = np.arange(len(rows), dtype=np.int32)
@@ -49,10 +50,10 @@ class _Level:
 class Coarsening:
     """Interpolations that are found once, and then serve any coefficient."""
 
-    def __init__(self, graph: Graph, free: NDArray[np.bool_], conductances: Floats) -> None:
-        self.graph, self.free = graph, free
-        matrix = graph.matrix(conductances / conductances.max())
-        self.transfers = [(p, p.T.tocsr()) for p in coarsen(matrix, free)]
+    def __init__(self, system: System, conductances: Floats) -> None:
+        self.graph, self.free = system.stiffness.graph, system.free
+        matrix = self.graph.matrix(conductances / conductances.max())
+        self.transfers = [(p, p.T.tocsr()) for p in coarsen(system, matrix)]
         self.single = [(p.astype(np.float32), r.astype(np.float32)) for p, r in self.transfers]
 
 
@@ -119,22 +120,6 @@ class Scaled:
 
     def energy(self, residual: Floats) -> float:
         return self.cycle.energy(self.scale * residual)
-
-
-class Fresh:
-    """pyamg's own cycle on a coarsening made for this coefficient."""
-
-    def __init__(self, matrix: csr_array, free: NDArray[np.bool_]) -> None:
-        self._free = free
-        self._cycle = pyamg.ruge_stuben_solver(matrix[free][:, free]).aspreconditioner()
-
-    def __call__(self, residual: Floats) -> Floats:
-        step = np.zeros_like(residual)
-        step[self._free] = self._cycle @ residual[self._free]
-        return step
-
-    def energy(self, residual: Floats) -> float:
-        return float(residual @ self(residual))
 
 
 def _normalised(residual: Floats) -> tuple[float, Singles]:

@@ -11,6 +11,7 @@ from numpy.linalg import norm
 from diffusion_uq.arrays import Floats
 from diffusion_uq.fields import Coefficient
 from diffusion_uq.model.system import System
+from diffusion_uq.solvers.amg import Fresh
 from diffusion_uq.solvers.interface import (
     Limits,
     Solution,
@@ -39,25 +40,24 @@ class PlainSolver:
     def _solve(self, a: Floats, keep_u: bool) -> Solution:
         system, free, limits = self.system, self.system.free, self.limits
         stiffness = system.stiffness.assemble(a)
-        matrix = stiffness[free][:, free]
-        cycle = pyamg.ruge_stuben_solver(matrix).aspreconditioner()
+        amg = Fresh(system, stiffness)
 
         # Each pass ends with a check on the true residual. A second one is rare: it takes an
         # output that is far smaller than u, or a contrast at which the matrix's rounding shows.
         conductances = system.stiffness.conductances(a)
-        u, step = system.lifting.copy(), np.zeros_like(system.lifting)
+        u = system.lifting.copy()
         residual = system.residual(conductances, u)
         iterations, error = 0, 1.0
         while iterations < limits.max_iterations:
             history: list[float] = []
             reduction = np.clip(limits.tolerance / error, 1e-14, 0.01)
-            most = min(_RESTART, limits.max_iterations - iterations, matrix.shape[0])
+            most = min(_RESTART, limits.max_iterations - iterations, system.unknowns)
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore")  # The check below is the judge.
                 u[free] += pyamg.krylov.gmres(
-                    matrix,
+                    amg.matrix,
                     residual[free],
-                    M=cycle,
+                    M=amg.cycle,
                     tol=reduction,
                     maxiter=most,
                     residuals=history,
@@ -66,7 +66,7 @@ class PlainSolver:
             iterations += max(len(history) - 1, 1)
 
             residual = system.residual(conductances, u)
-            step[free] = cycle @ residual[free]
+            step = amg(residual)
             values, errors = corrected_outputs(system, conductances, u, residual, step)
             error = relative(np.append(errors, norm(step)), np.append(values, norm(u)))
             floor = rounding_energy(stiffness.diagonal(), u)

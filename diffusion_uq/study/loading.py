@@ -35,13 +35,14 @@ class LoadedStudy:
 def load_study(source: Source, overrides: Mapping[str, Any] | None = None) -> LoadedStudy:
     """`overrides` maps dotted keys to new values, or to None to remove them."""
     if isinstance(source, Mapping):
-        name, folder, table = "study", Path.cwd(), copy.deepcopy(dict(source))
+        name, files, table = "study", UserFiles(Path.cwd()), copy.deepcopy(dict(source))
     else:
         path = _find(os.fspath(source))
-        name, folder, table = path.stem, path.absolute().parent, _parse(path)
+        name, files, table = path.stem, UserFiles(path.absolute().parent), _parse(path)
+        if path in builtin_studies().values():
+            files = UserFiles(Path.cwd(), shipped=path.parent)
     for key, value in (overrides or {}).items():
         override(table, key, value)
-    files = UserFiles(folder)
     try:
         study = Study.model_validate(table, context=files)
     except ValidationError as error:

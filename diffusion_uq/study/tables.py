@@ -2,7 +2,7 @@
 
 import math
 import re
-from typing import Annotated, Self
+from typing import Annotated, Any, Self
 
 from pydantic import AfterValidator, Field, PositiveFloat, PositiveInt, model_validator
 
@@ -94,18 +94,21 @@ def _the_papers_output() -> dict[str, AnyOutput]:
 Outputs = Annotated[dict[str, AnyOutput], Field(min_length=1), AfterValidator(_usable_names)]
 
 
+_EMPTY: Any = Field(default_factory=dict, validate_default=True)
+
+
 class Study(Table):
     title: str | None = None
     depends_on: list[str] = Field(default_factory=list)
-    mesh: MeshTable = Field(default_factory=MeshTable)
-    equation: EquationTable = Field(default_factory=EquationTable)
+    mesh: MeshTable = _EMPTY
+    equation: EquationTable = _EMPTY
     boundary: dict[str, Condition] = Field(default_factory=dict)
     field: FieldTable
     outputs: Outputs = Field(default_factory=_the_papers_output)
-    grid: GridTable = Field(default_factory=GridTable)
-    solver: SolverTable = Field(default_factory=SolverTable)
+    grid: GridTable = _EMPTY
+    solver: SolverTable = _EMPTY
     accuracy: AccuracyTable | None = None
-    solution: SolutionTable = Field(default_factory=SolutionTable)
+    solution: SolutionTable = _EMPTY
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

@@ -38,8 +38,10 @@ class Sampler:
             Task(f"{self.models[meshes[n]].plan.name} {names[n]}", nodes[n], int(meshes[n]), keep_u)
             for n in order
         ]
-        label = "estimating the error" if extra else "solving"
-        records = self.campaign.evaluate(tasks, label, optional=extra)
+        label = "refining, this batch" if self.study.is_adaptive else "solving"
+        records = self.campaign.evaluate(
+            tasks, "estimating the error" if extra else label, optional=extra
+        )
         return [records[n] for n in np.argsort(order)]
 
     def values(self, records: list[Record]) -> Floats:

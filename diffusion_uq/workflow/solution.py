@@ -6,8 +6,8 @@ import numpy as np
 
 import spam
 from diffusion_uq.arrays import Floats
-from diffusion_uq.atomic import replacing
 from diffusion_uq.model.mesh import Mesh
+from diffusion_uq.model.vtu import write_vtu
 from diffusion_uq.results import folder
 from diffusion_uq.study.grid import GridTable
 from diffusion_uq.workflow.raster import Raster
@@ -19,7 +19,7 @@ _VALUES_AT_A_TIME = 2**24
 
 def write_statistics(directory: Path, mesh: Mesh, table: GridTable, surrogate: Surrogate) -> None:
     mean, std = _statistics(len(mesh.vertices), table, surrogate)
-    _write_vtu(directory / folder.SOLUTION_MESH, mesh, {"mean": mean, "std": std})
+    write_vtu(directory / folder.SOLUTION_MESH, mesh, {"mean": mean, "std": std})
     raster = Raster.over(mesh)
     images = {"mean of u": mean, "standard deviation of u": std}
     pictures = raster.pictures({name: raster.interpolate(u) for name, u in images.items()})
@@ -37,13 +37,3 @@ def _statistics(vertices: int, table: GridTable, surrogate: Surrogate) -> tuple[
         part = spam.project(grid, [record.read_array(start, start + step) for record in records])
         mean[start : start + step], std[start : start + step] = part.mean, part.std
     return mean, std
-
-
-def _write_vtu(path: Path, mesh: Mesh, values: dict[str, Floats]) -> None:
-    from skfem.io.meshio import to_meshio  # meshio is slow to import.
-
-    bare = type(mesh.geometry)(mesh.geometry.p, mesh.geometry.t)
-    output = to_meshio(bare, point_data=values, encode_cell_data=False)
-    output.points = np.pad(output.points, [(0, 0), (0, 3 - mesh.dimension)])
-    with replacing(path) as partial:
-        output.write(partial)

@@ -1,0 +1,39 @@
+"""pyamg's Ruge-Stüben hierarchy, with the settings that both methods use."""
+
+from typing import Any
+
+import numpy as np
+import pyamg
+from scipy.sparse import csr_array
+
+from diffusion_uq.arrays import Floats
+from diffusion_uq.model.system import System
+
+
+def ruge_stuben(system: System, matrix: csr_array, **options: Any) -> Any:
+    """The hierarchy of a matrix on the free vertices. On square cells it is pyamg's default one."""
+    return pyamg.ruge_stuben_solver(
+        matrix,
+        # Stretched cells have large positive couplings, which must not count as strong.
+        strength=("classical", {"theta": 0.3, "norm": "min"}),
+        # The second pass mends interpolation at jumps in a. In 3-D it triples the hierarchy.
+        CF=("RS", {"second_pass": system.mesh.dimension == 2}),
+        **options,
+    )
+
+
+class Fresh:
+    """pyamg's own cycle for one coefficient, acting on vectors of all vertices."""
+
+    def __init__(self, system: System, matrix: csr_array) -> None:
+        self._free = system.free
+        self.matrix = matrix[self._free][:, self._free]
+        self.cycle = ruge_stuben(system, self.matrix).aspreconditioner()
+
+    def __call__(self, residual: Floats) -> Floats:
+        step = np.zeros_like(residual)
+        step[self._free] = self.cycle @ residual[self._free]
+        return step
+
+    def energy(self, residual: Floats) -> float:
+        return float(residual @ self(residual))

@@ -1,0 +1,77 @@
+"""The fast assembly and the outputs, against slow or exact ones."""
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from running import PLATE, ROOT, models, outputs
+
+from diffusion_uq.model.mesh import box_mesh
+from diffusion_uq.model.outputs import Integral
+from diffusion_uq.model.quadrature import point_weights
+from diffusion_uq.model.system import Problem, discretize
+
+MESHES = [
+    "data/examples/plate.msh",
+    "tests/meshes/plate-format2.msh",
+    "tests/meshes/plate-quads-binary.msh",
+]
+
+
+def check_network_against_scikit_fem(system, seed):
+    random = np.random.default_rng(seed)
+    a, u = random.lognormal(size=len(system.positions)), random.normal(size=len(system.load))
+    matrix, graph = system.stiffness.assemble(a), system.stiffness.graph
+    conductances, rounding = system.stiffness.conductances(a), 1e-11 * matrix.max()
+    assert abs(graph.matrix(conductances) - matrix).max() < rounding
+    assert graph.apply(conductances, u) == pytest.approx(matrix @ u, abs=rounding)
+    assert not graph.apply(conductances, np.full_like(u, 0.1)).any()
+
+
+@given(st.lists(st.integers(2, 6), min_size=2, max_size=3), st.integers(2, 5), st.integers(0, 99))
+def test_network_equals_scikit_fem_on_boxes(cells, degree, seed):
+    mesh = box_mesh([-1, 2, 0][: len(cells)], [0.5, 2.3, 4][: len(cells)], cells)
+    problem = Problem(1.0, {}, {"g": Integral(kind="integral")}, degree)
+    check_network_against_scikit_fem(discretize(problem, mesh), seed)
+
+
+def test_network_equals_scikit_fem_across_chunks():
+    check_network_against_scikit_fem(models("paper", {"mesh.cells": [150, 130]})[0].system, 0)
+
+
+@pytest.fixture(scope="module", params=MESHES)
+def plate(request):
+    return models(PLATE, {"mesh.file": str(ROOT / request.param)})[0]
+
+
+def test_network_equals_scikit_fem_on_gmsh_meshes(plate):
+    check_network_against_scikit_fem(plate.system, 0)
+
+
+def test_gmsh_names_keep_their_places(plate):
+    mesh = plate.system.mesh
+    x = {name: mesh.vertices[mesh.facets[rows]] for name, rows in mesh.boundaries.items()}
+    assert (x["inlet"][..., 0] == 0).all()
+    assert np.linalg.norm(x["hole"] - [0.7, 0.5], axis=2) == pytest.approx(0.2, abs=0.01)
+    assert len(mesh.regions["plate"]) == len(mesh.cells)
+    assert plate.system.outputs[-1].weights.sum() == pytest.approx(0.5)  # The inset's area.
+
+
+@given(x=st.floats(1, 2), y=st.floats(0, 1))
+def test_point_values_reproduce_linear_functions(plate, x, y):
+    mesh = plate.system.mesh
+    assert point_weights(mesh, np.array([x, y])) @ mesh.vertices == pytest.approx([x, y], abs=1e-12)
+
+
+@pytest.mark.parametrize("method", ["recycled", "plain"])
+def test_fluxes_add_up_to_the_source(method):
+    overrides = {
+        "mesh": {"cells": [12, 9], "upper": [2, 1]},
+        "boundary": {"left": {"value": 3}, "top": {"flux": -0.25}},
+        "outputs": {s: {"kind": "flux", "boundary": s} for s in ("bottom", "left", "right", "top")},
+        "field.std": 0.05,
+        "solver.method": method,
+    }
+    (fluxes,) = outputs("paper", overrides, [[0.3, -0.8, 0.5, 0.1, 0.9]])
+    assert fluxes.sum() == pytest.approx(2, rel=1e-12)
+    assert fluxes[-1] == pytest.approx(-0.5, rel=1e-12)
