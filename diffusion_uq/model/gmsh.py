@@ -8,6 +8,8 @@ from pathlib import Path
 import meshio
 import numpy as np
 import skfem
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from diffusion_uq.arrays import Floats, Integers
 from diffusion_uq.errors import InputError
@@ -35,7 +37,10 @@ def read_gmsh(path: Path) -> skfem.Mesh:
         np.sort(listed, axis=1), axis=0, return_index=True, return_inverse=True
     )
     used, cells = np.unique(listed[first], return_inverse=True)
-    vertices, cells = source.points[used], cells.reshape(len(first), -1)
+    cells = cells.reshape(len(first), -1)
+    order = _neighbours_together(cells)
+    used, cells = used[order], np.argsort(order)[cells]
+    vertices = source.points[used]
     _check_shapes(path, vertices, cells)
     geometry = _KINDS[kind](np.ascontiguousarray(vertices[:, :2].T), np.ascontiguousarray(cells.T))
 
@@ -49,6 +54,12 @@ def read_gmsh(path: Path) -> skfem.Mesh:
         boundaries[name] = np.unique(np.array(facets))
     regions = {name: np.unique(cell_of[rows]) for name, rows in _groups(source, kind, 2).items()}
     return geometry.with_boundaries(boundaries).with_subdomains(regions)
+
+
+def _neighbours_together(cells: Integers) -> Integers:
+    """An order of the vertices that is kind to the cache and to coarsening, unlike Gmsh's."""
+    ends = cells.ravel(), np.roll(cells, 1, axis=1).ravel()
+    return np.asarray(reverse_cuthill_mckee(csr_array((np.ones(cells.size), ends))))
 
 
 def _parse(path: Path) -> meshio.Mesh:

@@ -4,20 +4,21 @@ This form stores half of the entries and maps constants to exactly zero. An asse
 row sums of eps * a instead, which act as a false reaction term where a is large and u is level.
 """
 
-from collections.abc import Sequence
-from functools import cached_property
+from collections.abc import Callable, Sequence
+from functools import cached_property, partial
 from typing import TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import coo_array, csr_array
 
-from diffusion_uq.arrays import Floats, Integers
+from diffusion_uq.arrays import Floats, Integers, Singles
 
 Real = TypeVar("Real", np.float32, np.float64)
 
 _MOST_BANDS = 13  # Those of a box in three dimensions.
-_CHUNK = 16384  # Vertices at a time, so that the passes over them stay in cache.
+_CHUNK = 32768  # Vertices at a time, so that the passes over them stay in cache.
+_ROWS = 8
 
 
 class Graph:
@@ -30,6 +31,15 @@ class Graph:
         """A u"""
         product: NDArray[Real] = self._incidence.T @ (conductances * (self._incidence @ u))
         return product.astype(u.dtype, copy=False)
+
+    def apply_each(self, factors: Floats, terms: Floats, u: Floats, out: Floats) -> None:
+        """A u row by row, for the conductances factors @ terms."""
+        for product, row, vector in zip(out, factors, u, strict=True):
+            product[:] = self.apply(row @ terms, vector)
+
+    def in_single_precision(self, conductances: Floats) -> Callable[[Singles], Singles]:
+        """A quicker and rougher u -> A u, for preconditioners."""
+        return self.matrix(conductances).astype(np.float32).__matmul__  # type: ignore[no-any-return]
 
     def diagonal(self, conductances: Floats) -> Floats:
         ends = self.tails, self.heads
@@ -68,18 +78,30 @@ class BandedGraph(Graph):
         tails = np.tile(np.arange(size), len(offsets))
         super().__init__(size, tails, tails + np.repeat(offsets, size) * used)
         self.offsets = offsets
+        self._pieces = [
+            (band, slice(start, stop), slice(start + offset, stop + offset))
+            for start in range(0, size, _CHUNK)
+            for band, offset in enumerate(offsets)
+            if (stop := min(start + _CHUNK, size - offset)) > start
+        ]
 
     def apply(self, conductances: NDArray[Real], u: NDArray[Real]) -> NDArray[Real]:
         product, bands = np.zeros_like(u), conductances.reshape(-1, self.size)
-        for start in range(0, self.size, _CHUNK):
-            for offset, band in zip(self.offsets, bands, strict=True):
-                stop = min(start + _CHUNK, self.size - offset)
-                tails, heads = slice(start, stop), slice(start + offset, stop + offset)
-                flow = u[tails] - u[heads]
-                flow *= band[tails]
-                product[tails] += flow
-                product[heads] -= flow
+        for band, tails, heads in self._pieces:
+            _add_flow(product, bands[band, tails], u, tails, heads)
         return product
+
+    def apply_each(self, factors: Floats, terms: Floats, u: Floats, out: Floats) -> None:
+        """The conductances are formed piece by piece, and never leave the cache."""
+        bands = terms.reshape(len(terms), -1, self.size)
+        for start in range(0, len(u), _ROWS):
+            rows = slice(start, start + _ROWS)
+            out[rows] = 0
+            for band, tails, heads in self._pieces:
+                _add_flow(out[rows], factors[rows] @ bands[:, band, tails], u[rows], tails, heads)
+
+    def in_single_precision(self, conductances: Floats) -> Callable[[Singles], Singles]:
+        return partial(self.apply, conductances.astype(np.float32))
 
     def diagonal(self, conductances: Floats) -> Floats:
         bands = conductances.reshape(-1, self.size)
@@ -87,6 +109,15 @@ class BandedGraph(Graph):
         for offset, band in zip(self.offsets, bands, strict=True):
             total[offset:] += band[:-offset]
         return total
+
+
+def _add_flow(
+    totals: NDArray[Real], conductances: NDArray[Real], u: NDArray[Real], tails: slice, heads: slice
+) -> None:
+    flow = u[..., tails] - u[..., heads]
+    flow *= conductances
+    totals[..., tails] += flow
+    totals[..., heads] -= flow
 
 
 def graph_of(size: int, first: Integers, second: Integers) -> tuple[Graph, Integers]:

@@ -32,7 +32,7 @@ class Stiffness:
     def assemble(self, a: Floats) -> csr_array:
         """The matrix, by scikit-fem's general assembly."""
         a = a.reshape(len(self._mesh.cells), -1)
-        return csr_array(skfem.BilinearForm(diffusion).assemble(self._basis, a=a))
+        return csr_array(skfem.BilinearForm(diffusion).assemble(self.basis, a=a))
 
     def conductances(self, a: Floats) -> Floats:
         """The same matrix on `graph`. The form is linear in a, so a table of it suffices."""
@@ -41,6 +41,6 @@ class Stiffness:
         return total.astype(float, copy=False)
 
     @cached_property
-    def _basis(self) -> skfem.Basis:
+    def basis(self) -> skfem.Basis:
         geometry = self._mesh.geometry
         return skfem.Basis(geometry, geometry.elem(), quadrature=self._rule)

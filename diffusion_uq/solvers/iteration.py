@@ -1,22 +1,24 @@
 """Taking one node from a guess to the tolerance, with the cheapest preconditioner that works."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 
-from diffusion_uq.arrays import Floats
+from diffusion_uq.arrays import Floats, Singles
 from diffusion_uq.model.system import System
 from diffusion_uq.solvers.amg import Fresh
 from diffusion_uq.solvers.gmres import gmres
 from diffusion_uq.solvers.interface import Limits, Solution, not_converged
 from diffusion_uq.solvers.measures import (
     EnergyOutputs,
-    corrected_outputs,
+    output_changes,
+    output_values,
     relative,
     rounding_energy,
 )
-from diffusion_uq.solvers.multigrid import Coarsening, Cycle, Preconditioner, Scaled
+from diffusion_uq.solvers.multigrid import Coarsening, Cycle, Preconditioner
 
 _RESTART = 16
 _LEAST_GAIN = 3.0
@@ -24,15 +26,27 @@ _LEAST_GAIN = 3.0
 
 
 @dataclass(frozen=True, eq=False)
+class Attempt:
+    """A node's matrix, and a guess with its residual. Both of these are overwritten."""
+
+    conductances: Callable[[], Floats]
+    """Called only if the guess is not good enough."""
+    ratio: Singles
+    """The matrix's diagonal over that of the reference."""
+    u: Floats
+    residual: Floats
+
+
+@dataclass(frozen=True, eq=False)
 class _Verdict:
     values: Floats
     errors: Floats
-    energy: float
-    """r . M r now"""
-    target: float
-    """The r . M r at which the tolerance will be met."""
     error: float
     """What is compared with the tolerance."""
+    energy: float
+    """r . M r now."""
+    target: float
+    """The r . M r at which the tolerance should be met."""
 
 
 class Iteration:
@@ -44,76 +58,83 @@ class Iteration:
         self._diagonal = self._graph.diagonal(reference)
         self._fixed = np.flatnonzero(~system.free)
         self._ladder = [self._scaled, self._refreshed, self._fresh]
-        self._weakest = 0.5
-        """The least eigenvalue of M A that any solve has shown. Estimates are divided by it."""
+        self._doubt = 1.0
+        """The error left after a correction by M, at most, as a multiple of that correction.
 
-    def converge(self, conductances: Floats, u: Floats, keep_u: bool, margin: float) -> Solution:
-        """Improve u in place. If it needs work at all, aim `margin` times under the target."""
-        diagonal = self._graph.diagonal(conductances)
-        preconditioner = self._ladder[0](conductances, diagonal)
-        iterations = 0
+        It is 1 / lambda - 1, for the least eigenvalue of M A that any solve has shown.
+        """
+
+    def ratio(self, conductances: Floats) -> Singles:
+        return (self._graph.diagonal(conductances) / self._diagonal).astype(np.float32)
+
+    def converge(
+        self, attempt: Attempt, keep_u: bool, margin: float
+    ) -> tuple[Solution, Floats | None]:
+        """The solution, and the correction if one was needed.
+
+        A guess that needs any work is taken `margin` times further than it must go.
+        """
+        u, residual, limits = attempt.u, attempt.residual, self._limits
+        preconditioner = self._ladder[0](attempt)
+        iterations, correction = 0, None
         while True:
-            residual = self._system.residual(conductances, u)
-            verdict = self._judge(conductances, u, residual, preconditioner, keep_u)
-            if verdict.error <= self._limits.tolerance:
+            verdict = self._judge(attempt, residual, preconditioner, keep_u)
+            if verdict.error <= limits.tolerance:
                 break
-            if verdict.energy <= (floor := rounding_energy(diagonal, u)):
+            if verdict.energy <= (floor := rounding_energy(self._diagonal * attempt.ratio, u)):
                 break
-            most = min(_RESTART, self._limits.max_iterations - iterations)
+            most = min(_RESTART, limits.max_iterations - iterations)
             if most == 0 or not np.isfinite(verdict.energy):
-                raise not_converged(iterations, verdict.error, self._limits)
+                raise not_converged(iterations, verdict.error, limits)
 
-            apply = partial(self._apply_on_free, conductances)
-            residual[self._fixed] = 0
-            target = max(verdict.target / margin, floor / 4, verdict.energy * 1e-26)
-            correction = gmres(apply, preconditioner, residual, target, most)
-            u += correction.step
-            iterations += correction.iterations
-            self._weakest = min(self._weakest, correction.weakest)
-            if correction.gain < _LEAST_GAIN and not correction.reached and self._ladder[1:]:
+            apply = partial(self._apply_on_free, attempt.conductances())
+            target = max(verdict.target / margin, floor / 4)
+            found = gmres(apply, preconditioner, residual, target, most)
+            u += found.step
+            residual = self._system.residual(attempt.conductances(), u)
+            correction = found.step if correction is None else correction + found.step
+            iterations += found.iterations
+            self._doubt = max(self._doubt, 1 / max(found.weakest, 1e-8) - 1)
+            if found.gain < _LEAST_GAIN and not found.reached and self._ladder[1:]:
                 del self._ladder[0]
-                self._weakest = 0.5
-                preconditioner = self._ladder[0](conductances, diagonal)
-        solution = u + self._system.shift if keep_u else None
-        return Solution(verdict.values, verdict.errors, iterations, solution)
+                self._doubt = 1.0
+                preconditioner = self._ladder[0](attempt)
+        field = u + self._system.shift if keep_u else None
+        return Solution(verdict.values, verdict.errors, iterations, field), correction
 
     def _judge(
-        self,
-        conductances: Floats,
-        u: Floats,
-        residual: Floats,
-        preconditioner: Preconditioner,
-        keep_u: bool,
+        self, attempt: Attempt, residual: Floats, preconditioner: Preconditioner, keep_u: bool
     ) -> _Verdict:
-        inner = residual.copy()
-        inner[self._fixed] = 0
-        if self._shortcut and not keep_u:
-            energy = preconditioner.energy(inner)
-            values = self._shortcut.values(u, residual, energy)
-            errors = np.abs(self._shortcut.scales) * energy / self._weakest
-            error, order = relative(errors, values), 1
+        """Leaves the residual zero at the fixed vertices."""
+        system, u, shortcut = self._system, attempt.u, None if keep_u else self._shortcut
+        values = shortcut.values(u, residual) if shortcut else output_values(system, u, residual)
+        reactions = float(u[self._fixed] @ residual[self._fixed])
+        residual[self._fixed] = 0
+        if shortcut:
+            energy = preconditioner.energy(residual)
+            changes, order = shortcut.scales * energy, 1
+            error = relative(changes * self._doubt, values + changes)
         else:
-            step = preconditioner(inner)
-            energy = float(inner @ step)
-            values, errors = corrected_outputs(self._system, conductances, u, residual, step)
-            errors /= self._weakest
-            norms = np.sqrt(
-                np.abs([energy / self._weakest, float(u @ (self._system.load - residual))])
-            )
-            error, order = relative(np.append(errors, norms[0]), np.append(values, norms[1])), 2
-        shortfall = self._limits.tolerance / min(error or 1.0, 1e3 if order == 2 else 1e6)
-        return _Verdict(values, errors, abs(energy), abs(energy) * shortfall**order, error)
+            step = preconditioner(residual)
+            energy = abs(float(residual @ step))
+            changes, order = output_changes(system, attempt.conductances(), step), 2
+            norms = np.sqrt([energy * self._doubt, abs(float(u @ system.load) - reactions)])
+            errors = np.append(changes * self._doubt, norms[0])
+            error = relative(errors, np.append(values + changes, norms[1]))
+        # An output that passes through zero has a relative error that says nothing of the way left.
+        target = abs(energy) * (self._limits.tolerance / min(error or 1.0, 1e3)) ** order
+        return _Verdict(values + changes, np.abs(changes) * self._doubt, error, abs(energy), target)
 
     def _apply_on_free(self, conductances: Floats, vector: Floats) -> Floats:
         product = self._graph.apply(conductances, vector)
         product[self._fixed] = 0
         return product
 
-    def _scaled(self, conductances: Floats, diagonal: Floats) -> Preconditioner:
-        return Scaled(self._cycle, np.sqrt(self._diagonal / diagonal))
+    def _scaled(self, attempt: Attempt) -> Preconditioner:
+        return self._cycle.scaled(attempt.ratio)
 
-    def _refreshed(self, conductances: Floats, diagonal: Floats) -> Preconditioner:
-        return Cycle(self._coarsening, conductances)
+    def _refreshed(self, attempt: Attempt) -> Preconditioner:
+        return Cycle(self._coarsening, attempt.conductances())
 
-    def _fresh(self, conductances: Floats, diagonal: Floats) -> Preconditioner:
-        return Fresh(self._system, self._graph.matrix(conductances))
+    def _fresh(self, attempt: Attempt) -> Preconditioner:
+        return Fresh(self._system, self._graph.matrix(attempt.conductances()))

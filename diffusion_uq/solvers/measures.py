@@ -19,17 +19,17 @@ def rounding_energy(diagonal: Floats, u: Floats) -> float:
 def relative(errors: Floats, values: Floats) -> float:
     """The largest relative error. That of an exact zero is zero."""
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-        return float(np.where(errors == 0, 0, errors / np.abs(values)).max())
+        return float(np.where(errors == 0, 0, np.abs(errors / values)).max())
 
 
-def corrected_outputs(
-    system: System, conductances: Floats, u: Floats, residual: Floats, step: Floats
-) -> tuple[Floats, Floats]:
-    """The outputs at u + step, and what the step, an estimate of u's error, changes in each."""
+def output_values(system: System, u: Floats, residual: Floats) -> Floats:
+    return np.array([j.weights @ u + j.reactions @ residual + j.constant for j in system.outputs])
+
+
+def output_changes(system: System, conductances: Floats, step: Floats) -> Floats:
+    """What adding a step to u adds to each output."""
     pushed = system.stiffness.graph.apply(conductances, step)
-    values = [j.weights @ u + j.reactions @ residual + j.constant for j in system.outputs]
-    changes = np.array([j.weights @ step - j.reactions @ pushed for j in system.outputs])
-    return values + changes, np.abs(changes)
+    return np.array([j.weights @ step - j.reactions @ pushed for j in system.outputs])
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,8 +55,8 @@ class EnergyOutputs:
         weights = np.array([output.weights for output in system.outputs])
         return cls(weights, scales, constants + levels * system.load.sum())
 
-    def values(self, u: Floats, residual: Floats, error_energy: float) -> Floats:
-        values: Floats = self.weights @ u + self.scales * (u @ residual + error_energy)
+    def values(self, u: Floats, residual: Floats) -> Floats:
+        values: Floats = self.weights @ u + self.scales * (u @ residual)
         return values + self.constants
 
 

@@ -1,19 +1,16 @@
 """Cheap multigrid cycles on one Ruge-Stüben coarsening, which all nodes share."""
 
+import copy
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
-from typing import Protocol
+from typing import Protocol, Self
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
-from diffusion_uq.arrays import Floats
+from diffusion_uq.arrays import Floats, Singles
 from diffusion_uq.model.system import System
 from diffusion_uq.solvers.amg import ruge_stuben
-
-Singles = NDArray[np.float32]
 
 _COARSEST = 60  # Unknowns that are cheaper to solve for than to coarsen.
 _DAMPING = 1.75  # Under 2, l1-Jacobi converges on any mesh, so the cycle stays definite.
@@ -69,7 +66,7 @@ class Cycle:
         self._unit = float(conductances.max())
         conductances = conductances / self._unit
         matrix = graph.matrix(conductances)
-        apply: Callable[[Singles], Singles] = partial(graph.apply, conductances.astype(np.float32))
+        apply = graph.in_single_precision(conductances)
         row_sums = 2 * graph.diagonal(np.maximum(conductances, 0))
         smoother = coarsening.free * _DAMPING / row_sums
         self._levels = []
@@ -79,14 +76,24 @@ class Cycle:
             apply = matrix.astype(np.float32).__matmul__
             smoother = _DAMPING / (abs(matrix) @ np.ones(matrix.shape[0]))
         self._inverse = np.linalg.inv(matrix.toarray())
+        self._scale: Singles | np.float32 = np.float32(1)
+
+    def scaled(self, ratio: Singles) -> Self:
+        """The cycle for a matrix whose diagonal is `ratio` times this one's.
+
+        It is as good as a new cycle where the ratio is smooth, and costs nothing to set up.
+        """
+        other = copy.copy(self)
+        other._scale = 1 / np.sqrt(np.maximum(ratio, np.finfo(np.float32).eps * ratio.max()))
+        return other
 
     def __call__(self, residual: Floats) -> Floats:
-        size, r = _normalised(residual)
-        return np.multiply(self._cycle(0, r), size / self._unit, dtype=float)
+        size, r = self._normalised(residual)
+        return np.multiply(self._scale * self._cycle(0, r), size / self._unit, dtype=float)
 
     def energy(self, residual: Floats) -> float:
         """By symmetry, r . M r needs only the way down."""
-        size, r = _normalised(residual)
+        size, r = self._normalised(residual)
         total = 0.0
         for level in self._levels:
             x = level.smoother * r
@@ -104,25 +111,9 @@ class Cycle:
         x += level.smoother * (r - level.apply(x))
         return x
 
-
-@dataclass(frozen=True, eq=False)
-class Scaled:
-    """Another coefficient's cycle, times the root of the diagonals' ratio on either side.
-
-    It is as good as a new cycle where that ratio is smooth, and costs nothing to set up.
-    """
-
-    cycle: Cycle
-    scale: Floats
-
-    def __call__(self, residual: Floats) -> Floats:
-        return self.scale * self.cycle(self.scale * residual)
-
-    def energy(self, residual: Floats) -> float:
-        return self.cycle.energy(self.scale * residual)
-
-
-def _normalised(residual: Floats) -> tuple[float, Singles]:
-    size = float(np.linalg.norm(residual)) or 1.0
-    single = np.empty(len(residual), dtype=np.float32)
-    return size, np.multiply(residual, 1 / size, out=single, casting="same_kind")
+    def _normalised(self, residual: Floats) -> tuple[float, Singles]:
+        size = float(np.linalg.norm(residual)) or 1.0
+        single = np.empty(len(residual), dtype=np.float32)
+        np.multiply(residual, 1 / size, out=single, casting="same_kind")
+        single *= self._scale
+        return size, single

@@ -19,7 +19,7 @@ from diffusion_uq.solvers.interface import (
     not_converged,
     positive_coefficient,
 )
-from diffusion_uq.solvers.measures import corrected_outputs, relative, rounding_energy
+from diffusion_uq.solvers.measures import output_changes, output_values, relative, rounding_energy
 
 _RESTART = 40
 
@@ -67,7 +67,8 @@ class PlainSolver:
 
             residual = system.residual(conductances, u)
             step = amg(residual)
-            values, errors = corrected_outputs(system, conductances, u, residual, step)
+            changes = output_changes(system, conductances, step)
+            values, errors = output_values(system, u, residual) + changes, np.abs(changes)
             error = relative(np.append(errors, norm(step)), np.append(values, norm(u)))
             floor = rounding_energy(stiffness.diagonal(), u)
             if error <= limits.tolerance or step @ residual <= floor:

@@ -1,7 +1,7 @@
 """The fast method: whatever one node's solve has found serves the nodes after it."""
 
-import os
 from collections.abc import Iterator
+from functools import cache, partial
 
 import numpy as np
 
@@ -9,15 +9,15 @@ from diffusion_uq.arrays import Floats
 from diffusion_uq.fields import AffineCoefficient, Coefficient
 from diffusion_uq.model.system import System
 from diffusion_uq.solvers.interface import Limits, Solution, Solver, Unsolved, positive_coefficient
-from diffusion_uq.solvers.iteration import Iteration
+from diffusion_uq.solvers.iteration import Attempt, Iteration
 from diffusion_uq.solvers.subspace import Subspace
 
-_LARGEST_BLOCK = int(os.environ.get("B", 32))
-_MARGIN = float(os.environ.get("M", 100))
-_LESSONS_A_BLOCK = int(os.environ.get("LB", 8))
-_MATRICES_AT_A_TIME = int(os.environ.get("CB", 4))
-_MOST_VECTORS = 400
-_MOST_PROJECTIONS = 6000
+_LARGEST_BLOCK = 64
+_LESSONS_A_BLOCK = 12
+_LEAST_LESSONS = 4
+_MOST_VECTORS = 400  # Past this, expanding a guess costs as much as an iteration.
+_MOST_PROJECTIONS = 6000  # Vectors times terms: each vector is projected once for each term.
+_MARGIN, _MARGIN_WHEN_LEARNING = 2.0, 20.0
 
 
 def recycled_solver(system: System, coefficient: Coefficient, limits: Limits) -> Solver:
@@ -37,14 +37,20 @@ class GeneralSolver:
     def solve(self, nodes: Floats, keep_u: bool = False) -> Iterator[Solution | Unsolved]:
         for s in nodes:
             try:
-                a = positive_coefficient(self._system, self._coefficient, s)
-                conductances, u = self._system.stiffness.conductances(a), self._last.copy()
-                solution = self._iteration.converge(conductances, u, keep_u, margin=2)
+                yield self._solve(positive_coefficient(self._system, self._coefficient, s), keep_u)
             except Unsolved as failure:
                 yield failure
-            else:
-                self._last = u
-                yield solution
+
+    def _solve(self, a: Floats, keep_u: bool) -> Solution:
+        conductances, u = self._system.stiffness.conductances(a), self._last.copy()
+        ratio, residual = (
+            self._iteration.ratio(conductances),
+            self._system.residual(conductances, u),
+        )
+        attempt = Attempt(lambda: conductances, ratio, u, residual)
+        solution, _ = self._iteration.converge(attempt, keep_u, _MARGIN)
+        self._last = u
+        return solution
 
 
 class AffineSolver:
@@ -54,60 +60,69 @@ class AffineSolver:
     """
 
     def __init__(self, system: System, coefficient: AffineCoefficient, limits: Limits) -> None:
+        self._system = system
         self._terms = np.empty((1 + len(coefficient.modes), len(system.stiffness.graph.tails)))
         for term, part in zip(self._terms, [coefficient.offset, *coefficient.modes], strict=True):
             term[:] = system.stiffness.conductances(part)
         usable = coefficient.offset.min() > 0
         reference = self._terms[0] if usable else _of_unit_coefficient(system)
         self._iteration = Iteration(system, reference, limits)
+        self._ratios = np.array([self._iteration.ratio(term) for term in self._terms])
 
-        # The budget, in vectors: a quarter at most for the block in hand, the rest for the span.
-        budget, matrix = (
-            limits.memory // system.load.nbytes,
-            self._terms.shape[1] // len(system.load),
-        )
-        self._largest_block = int(np.clip(budget // 16, 1, _LARGEST_BLOCK))
-        at_a_time = int(np.clip(budget // (16 * matrix), 1, _MATRICES_AT_A_TIME))
-        self._matrices = np.empty((at_a_time, self._terms.shape[1]))
-        working = 3 * self._largest_block + matrix * at_a_time
-        capacity = min(budget - working, _MOST_VECTORS, _MOST_PROJECTIONS // len(self._terms))
-        self._subspace = Subspace(system, self._terms, max(capacity, 0))
+        # The budget, in vectors: up to a third for the block in hand, the rest for the span.
+        budget = limits.memory // system.load.nbytes
+        block = int(np.clip(budget // 9, 1, _LARGEST_BLOCK))
+        self._guesses, self._residuals = np.empty((2, block, len(system.load)))
+        capacity = min(budget - 3 * block, _MOST_VECTORS, _MOST_PROJECTIONS // len(self._terms))
+        self._subspace = Subspace(system, self._terms, max(capacity, 0), self._residuals)
+        self._lessons: list[Floats] = []
         self._block = 1
 
     def solve(self, nodes: Floats, keep_u: bool = False) -> Iterator[Solution | Unsolved]:
         waiting = np.insert(nodes, 0, 1.0, axis=1)
         while len(waiting):
+            self._learn()
             factors, waiting = waiting[: self._block], waiting[self._block :]
-            yield from self._solve_block(factors, keep_u)
+            before = len(self._lessons)
+            for attempt in self._attempts(factors):
+                try:
+                    yield self._solve(attempt, keep_u)
+                except Unsolved as failure:
+                    yield failure
+            self._size_next_block(len(factors), len(self._lessons) - before)
 
-    def _solve_block(self, factors: Floats, keep_u: bool) -> Iterator[Solution | Unsolved]:
-        subspace = self._subspace
-        corrections: list[Floats] = []
-        for conductances, guess in zip(
-            self._combine(factors), subspace.guesses(factors), strict=True
-        ):
-            u, learning = guess.copy(), len(corrections) < subspace.room
-            try:
-                solution = self._iteration.converge(
-                    conductances, u, keep_u, _MARGIN if learning else 2
-                )
-            except Unsolved as failure:
-                yield failure
-                continue
-            if learning and solution.iterations:
-                corrections.append(u - guess)
-            yield solution
-        if corrections:
-            subspace.extend(corrections)
+    def _attempts(self, factors: Floats) -> Iterator[Attempt]:
+        """Guesses and residuals for a block, in one pass over the span and one over the terms."""
+        guesses, residuals = self._guesses[: len(factors)], self._residuals[: len(factors)]
+        self._subspace.guess(factors, out=guesses)
+        self._system.stiffness.graph.apply_each(factors, self._terms, guesses, out=residuals)
+        for row, u, residual in zip(factors, guesses, residuals, strict=True):
+            np.subtract(self._system.load, residual, out=residual)
+            conductances = cache(partial(np.matmul, row, self._terms))
+            yield Attempt(conductances, row.astype(np.float32) @ self._ratios, u, residual)
+
+    def _solve(self, attempt: Attempt, keep_u: bool) -> Solution:
+        learning = len(self._lessons) < min(self._subspace.room, len(self._guesses))
+        margin = _MARGIN_WHEN_LEARNING if learning else _MARGIN
+        solution, correction = self._iteration.converge(attempt, keep_u, margin)
+        if learning and correction is not None:
+            self._lessons.append(correction)
+        return solution
+
+    def _learn(self) -> None:
+        # Extending the span takes three passes over it, which a lone late lesson is not worth.
+        enough = min(
+            _LEAST_LESSONS, 1 + self._subspace.size, self._subspace.room, len(self._guesses)
+        )
+        if self._lessons and len(self._lessons) >= enough:
+            self._subspace.extend(self._lessons)
+            self._lessons = []
+
+    def _size_next_block(self, nodes: int, lessons: int) -> None:
         # Nodes of one block cannot learn from each other, so blocks grow as the lessons thin out.
-        fitting = _LESSONS_A_BLOCK * len(factors) // len(corrections) if corrections else np.inf
-        self._block = int(max(1, min(fitting, self._largest_block, 2 + subspace.size)))
-
-    def _combine(self, factors: Floats) -> Iterator[Floats]:
-        """Each node's conductances, several to one pass over the terms."""
-        for start in range(0, len(factors), len(self._matrices)):
-            some = factors[start : start + len(self._matrices)]
-            yield from np.matmul(some, self._terms, out=self._matrices[: len(some)])
+        fitting = _LESSONS_A_BLOCK * nodes // lessons if lessons else np.inf
+        young = 1 + self._subspace.size + lessons if lessons else np.inf
+        self._block = int(max(1, min(fitting, young, len(self._guesses))))
 
 
 def _of_unit_coefficient(system: System) -> Floats:

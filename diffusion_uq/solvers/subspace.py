@@ -14,11 +14,11 @@ class Subspace:
     Vector 0 is the lifting of the boundary values. Its weight is always 1.
     """
 
-    def __init__(self, system: System, terms: Floats, capacity: int) -> None:
-        self._system, self._terms = system, terms
+    def __init__(self, system: System, terms: Floats, capacity: int, workspace: Floats) -> None:
+        self._system, self._terms, self._workspace = system, terms, workspace
         # Memory is taken only as rows are written.
         self._vectors = np.empty((capacity + 1, len(system.load)))
-        self._matrices = np.zeros((capacity + 1, capacity + 1, len(terms)))
+        self._matrices = np.zeros((len(terms), capacity + 1, capacity + 1))
         self._load = np.zeros(capacity + 1)
         self._vectors[0] = system.lifting
         self._count = 1
@@ -31,25 +31,26 @@ class Subspace:
     def room(self) -> int:
         return len(self._vectors) - self._count
 
-    def guesses(self, factors: Floats) -> Floats:
+    def guess(self, factors: Floats, out: Floats) -> None:
         """The best solution in the span, in the energy norm, for each row of factors."""
         count = self._count
         weights = np.zeros((len(factors), count))
         weights[:, 0] = 1
-        matrices = np.moveaxis(self._matrices[:count, :count] @ factors.T, 2, 0)
-        for row, matrix in zip(weights, matrices, strict=True):
+        for row, node in zip(weights, factors, strict=True):
+            matrix = (node @ self._matrices[:, :count].reshape(len(node), -1)).reshape(count, -1)
             try:
-                factor = cho_factor(matrix[1:, 1:], check_finite=False)
+                factor = cho_factor(matrix[1:, 1:count], check_finite=False)
             except np.linalg.LinAlgError:
                 continue  # Only a guess is lost: the node is solved from the lifting.
             row[1:] = cho_solve(factor, self._load[1:count] - matrix[1:, 0], check_finite=False)
-        return weights @ self._vectors[:count]
+        np.matmul(weights, self._vectors[:count], out=out)
 
     def extend(self, corrections: list[Floats]) -> None:
-        old = self._count
-        fresh, known = np.array(corrections[: self.room]), self._vectors[1:old]
-        lengths = np.linalg.norm(fresh, axis=1)
-        fresh -= (fresh @ known.T) @ known
+        """Add corrections: no more than there is room for, or than the workspace has rows."""
+        old, known = self._count, self._vectors[1 : self._count]
+        fresh = np.stack(corrections, out=self._vectors[old : old + len(corrections)])
+        lengths = [np.linalg.norm(vector) for vector in fresh]
+        fresh -= np.matmul(fresh @ known.T, known, out=self._workspace[: len(fresh)])
         for vector, length in zip(fresh, lengths, strict=True):
             for other in self._vectors[old : self._count]:
                 vector = daxpy(other, vector, a=-(other @ vector))
@@ -57,13 +58,16 @@ class Subspace:
             if (left := np.linalg.norm(vector)) > 1e-7 * length:
                 np.divide(vector, left, out=self._vectors[self._count])
                 self._count += 1
+        self._project(range(old, self._count))
 
-        count, graph = self._count, self._system.stiffness.graph
-        added, products = self._vectors[old:count], fresh[: count - old]
-        self._load[old:count] = added @ self._system.load
-        for k, term in enumerate(self._terms):
-            for product, vector in zip(products, added, strict=True):
-                product[:] = graph.apply(term, vector)
-            block = products @ self._vectors[:count].T
-            self._matrices[old:count, :count, k] = block
-            self._matrices[:count, old:count, k] = block.T
+    def _project(self, added: range) -> None:
+        """Many products A_k v share each pass over the span."""
+        graph, span = self._system.stiffness.graph, self._vectors[: self._count]
+        self._load[added] = span[added.start :] @ self._system.load
+        pairs = [(k, row) for k in range(len(self._terms)) for row in added]
+        for start in range(0, len(pairs), len(self._workspace)):
+            some = pairs[start : start + len(self._workspace)]
+            for product, (k, row) in zip(self._workspace, some, strict=False):
+                product[:] = graph.apply(self._terms[k], span[row])
+            for entries, (k, row) in zip(self._workspace[: len(some)] @ span.T, some, strict=True):
+                self._matrices[k, row, : len(span)] = self._matrices[k, : len(span), row] = entries

@@ -15,7 +15,7 @@ from diffusion_uq.workflow.surrogate import Surrogate
 
 _EXTRA_SHARE = 0.09
 _MESH_POINTS = 4
-_LEAST_GRID_POINTS, _MOST_GRID_POINTS = 12, 40
+_LEAST_GRID_POINTS, _MOST_GRID_POINTS = 12, 32
 _CANDIDATES = 10_000
 
 
@@ -106,16 +106,15 @@ def _mesh_error(sampler: Sampler, count: int) -> Estimate:
     drawn = _well_posed(sampler, candidates, np.arange(count))
     values = [_values_on(sampler, mesh, candidates, drawn) for mesh in range(len(models))]
     differences = [_rms(step) for step in np.diff(values, axis=0)]
-    order: Any = 2.0
+    dimension = models[0].system.mesh.dimension
+    widening = (models[0].plan.cells / models[1].plan.cells) ** (1 / dimension)
+    growth: Any = widening**2
     if len(differences) > 1:
         with np.errstate(divide="ignore", invalid="ignore"):
-            order = np.clip(np.nan_to_num(np.log2(differences[1] / differences[0])), 1, 2)
-    widening = (models[0].plan.cells / models[1].plan.cells) ** (
-        1 / models[0].system.mesh.dimension
-    )
+            growth = np.clip(np.nan_to_num(differences[1] / differences[0]), widening, growth)
     meshes = ", ".join(model.plan.name for model in models)
     basis = f"by extrapolation from the meshes {meshes}, at {len(drawn)} random input"
-    return Estimate(differences[0] / abs(widening**order - 1), basis + "s" * (len(drawn) > 1))
+    return Estimate(differences[0] / abs(growth - 1), basis + "s" * (len(drawn) > 1))
 
 
 def _random_inputs(sampler: Sampler, count: int) -> Floats:

@@ -38,7 +38,8 @@ def plan_meshes(loaded: LoadedStudy) -> list[MeshPlan]:
         coarsest = np.maximum(2, np.rint(accuracy.min_cells * sides / sides.max()).astype(int))
         return _up_to_limit(lambda k: _box(table, coarsest * 2**k), accuracy, len(sides))
     counts = np.array(table.counts)
-    coarser = [counts // factor for factor in (2, 4) if counts.min() >= 4 * factor]
+    step = 4 if counts.min() >= 512 else 2  # So fine a mesh is well into its asymptotic range.
+    coarser = [counts // factor for factor in (step, step**2) if counts.min() >= 4 * factor]
     return [_box(table, each) for each in [counts, *(coarser or [2 * counts])]]
 
 

@@ -15,6 +15,14 @@ def node_names(rule: str, labels: Integers) -> list[str]:
     return [" ".join([rule, *(f"{k + 1}:{row[k]}" for k in np.flatnonzero(row))]) for row in labels]
 
 
+def solving_order(nodes: Floats) -> Integers:
+    """Roughly outermost first: a solver that learns from those can interpolate the rest."""
+    spread = np.ptp(nodes, axis=0)
+    distances = (np.abs(nodes - np.median(nodes, axis=0)) / np.where(spread, spread, 1)).sum(axis=1)
+    jitter = np.random.default_rng(0).uniform(1, 1.3, len(nodes))
+    return np.argsort(-distances * jitter, stable=True)
+
+
 @dataclass(frozen=True)
 class Sampler:
     study: Study
@@ -31,9 +39,9 @@ class Sampler:
         keep_u = self.study.solution.statistics and not extra
         for mesh in np.unique(meshes):
             self.models[mesh].require_positive(nodes[meshes == mesh])
-        # Finest mesh first, for balance. Shuffled, so that a solver that learns soon sees it all.
-        order = np.random.default_rng(0).permutation(len(nodes))
-        order = order[np.argsort([-self.models[m].plan.cells for m in meshes[order]], stable=True)]
+        cells = np.array([model.plan.cells for model in self.models])
+        order = solving_order(nodes)
+        order = order[np.argsort(-cells[meshes[order]], stable=True)]  # The dearest go first.
         tasks = [
             Task(f"{self.models[meshes[n]].plan.name} {names[n]}", nodes[n], int(meshes[n]), keep_u)
             for n in order
