@@ -23,6 +23,7 @@ from spam.rules import scheme
 from spam.steps import FIDELITY, Key, Steps, fidelity_of, product
 from spam.surpluses import Surpluses
 
+_AIM = 0.6  # of the tolerance: an error that lies in a few corners is easily underestimated
 _MINOR = 0.2  # a part of the error this much smaller than the rest adds 2% to it
 _CAUTION = 1e4  # how much larger than at the probes a feature that the grid has missed may be
 _ROUNDING = 8 * np.finfo(float).eps  # relative, for each evaluation
@@ -150,7 +151,7 @@ class Refinement:
         error = known.error[matters] / scale
         rounding = _ROUNDING * sqrt(sum(self._grid_counts) + probes.COUNT)
         doubt = np.where(known.surprised[matters] & (error > rounding), _CAUTION, 1)
-        unmet = doubt * error > self._tolerance
+        unmet = doubt * error > _AIM * self._tolerance
         checked = self._probe_counts[0] > 0 and np.isfinite(known.error).all()
         if checked and not unmet.any():
             return "tolerance", []

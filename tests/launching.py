@@ -2,7 +2,6 @@
 
 import os
 import shutil
-import signal
 import subprocess
 import sys
 import tempfile
@@ -12,6 +11,7 @@ from ctypes.util import find_library
 from dataclasses import dataclass, field
 from pathlib import Path
 
+import psutil
 import pytest
 
 BESIDE_PYTHON = Path(sys.executable).parent
@@ -86,14 +86,11 @@ def kill(process):
     """kill -9 a process and its descendants: launchers put ranks in process groups of their own."""
     if process.poll() is not None:
         return
-    table = subprocess.check_output(["ps", "-A", "-o", "pid=", "-o", "ppid="], text=True)
-    parents = dict(map(int, line.split()) for line in table.splitlines())
-    family = [process.pid]
-    for member in family:
-        family += [child for child, parent in parents.items() if parent == member]
-    for member in reversed(family):
-        with suppress(ProcessLookupError):
-            os.kill(member, signal.SIGKILL)
+    with suppress(psutil.NoSuchProcess):
+        for member in reversed(psutil.Process(process.pid).children(recursive=True)):
+            with suppress(psutil.NoSuchProcess):
+                member.kill()
+    process.kill()
     process.wait()
 
 

@@ -73,7 +73,8 @@ class Campaign:
         # A model that has solved other nodes is not condemned by failing where it failed before.
         suspects = last_tried if wanted > len(tasks) else {}
         schedule = Schedule(tasks, self._phase.size, self._paces, suspects)
-        with self._progress.batch(label, len(tasks), stored=wanted - len(tasks)):
+        is_uniform = len({task.model for task in tasks}) == 1
+        with self._progress.batch(label, len(tasks), wanted - len(tasks), foreseeable=is_uniform):
             dispatcher = Dispatcher(self._phase, self._journal, schedule, self._progress.show)
             records = dispatcher.run(self._worker)
         for record in records:

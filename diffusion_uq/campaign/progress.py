@@ -30,6 +30,7 @@ class Progress:
         self._start: float | None = None
         self._next_showing = 0.0
         self._label = ""
+        self._foreseeable = True
         self._total = self._done = 0
         self._history: deque[tuple[float, int]] = deque()
 
@@ -38,14 +39,17 @@ class Progress:
         self._print(f"warning: {warning}")
 
     @contextmanager
-    def batch(self, label: str, total: int, stored: int) -> Iterator[None]:
+    def batch(
+        self, label: str, total: int, stored: int, foreseeable: bool = True
+    ) -> Iterator[None]:
+        """The time left is shown only if it is ``foreseeable``: if the tasks cost alike."""
         now = time.monotonic()
         if self._start is None:
             self._start = now
             self._next_showing = now + (0 if self._on_terminal else _FIRST_GAP)
             already = f", {stored:,} already stored" if stored else ""
             self._print(f"{label}: {total:,} to solve on {self._ranks}{already}")
-        self._label, self._total, self._done = label, total, 0
+        self._label, self._total, self._done, self._foreseeable = label, total, 0, foreseeable
         self._history = deque([(now, 0)])
         try:
             yield
@@ -65,7 +69,7 @@ class Progress:
         if now < self._next_showing or done == self._total:
             return
         text = f"{done:,} of {self._total:,} after {duration(now - self._start)}"
-        if done:
+        if done and self._foreseeable:
             text += f", about {duration(self._seconds_left())} left"
         if self._on_terminal:
             self._draw(text)

@@ -18,24 +18,21 @@ from diffusion_uq.paper_figures.experiments import (
     Errors,
     Orthonormality,
 )
+from diffusion_uq.report.style import COLOURS
 
 MAP_DEGREE = 100
 STYLE: dict[Any, Any] = {
     "font.family": "STIXGeneral",
     "mathtext.fontset": "stix",
-    "font.size": 9,
     "axes.titlesize": 9,
     "axes.titlelocation": "left",
-    "axes.linewidth": 0.6,
+    "axes.spines.top": True,
+    "axes.spines.right": True,
     "legend.frameon": False,
-    "savefig.dpi": 300,
-    "pdf.fonttype": 42,  # publishers refuse Type 3 fonts
 }
 _WIDTH = 6.8  # inches
 _FLOOR = 1e-16
 _DIRECT = "Sparse grid integration"
-# Okabe and Ito's colours, which colour-blind readers can tell apart.
-_COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00"]
 
 
 def orthonormality(gram: Orthonormality) -> Figure:
@@ -81,7 +78,7 @@ def errors(rows: Sequence[Errors]) -> Figure:
                 marker="os^Dv"[k],
                 markersize=3.5,
                 linewidth=0.9,
-                color=_COLOURS[k],
+                color=COLOURS[k],
                 label=f"{k + 1}: ${formula}$",
             )
         axes.set(title=title, xlabel="Level", xticks=LEVELS)
@@ -105,9 +102,9 @@ def _decay(axes: Axes, comparison: Comparison) -> None:
     """The coefficients of the sparse basis by total degree, with zeros drawn at the floor."""
     basis = np.nonzero(~np.isnan(comparison.spam))
     for table, label, style in (
-        (comparison.direct, _DIRECT, {"marker": "x", "color": _COLOURS[1], "markersize": 2.2}),
+        (comparison.direct, _DIRECT, {"marker": "x", "color": COLOURS[1], "markersize": 2.2}),
         (comparison.tensor, "Tensor grid", {"marker": "o", "color": "0.65", "markersize": 2.6}),
-        (comparison.spam, "SPAM", {"marker": ".", "color": _COLOURS[0], "markersize": 2.0}),
+        (comparison.spam, "SPAM", {"marker": ".", "color": COLOURS[0], "markersize": 2.0}),
     ):
         magnitudes = np.maximum(np.abs(table[basis]), _FLOOR / 100)
         axes.semilogy(sum(basis), magnitudes, ls="none", mew=0.4, label=label, **style)

@@ -8,8 +8,9 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 import spam
 from diffusion_uq.arrays import Floats
+from diffusion_uq.report.style import COLOURS
 
-BLUE, ORANGE = "#0072b2", "#d55e00"  # They differ in print and to colour-blind eyes.
+BLUE, ORANGE = COLOURS[:2]
 
 _ROUNDING = 1e-17
 _MOST_VECTOR_MARKS = 2000

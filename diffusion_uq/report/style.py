@@ -3,11 +3,15 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 import matplotlib.style
 from matplotlib.figure import Figure
 
 from diffusion_uq.atomic import replacing
+
+COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00"]
+"""Okabe and Ito's, which colour-blind readers can tell apart."""
 
 _SETTINGS = {
     "font.size": 9,
@@ -20,8 +24,8 @@ _SETTINGS = {
 
 
 @contextmanager
-def journal_style() -> Iterator[None]:
-    with matplotlib.style.context(_SETTINGS, after_reset=True):
+def journal_style(*changes: dict[str, Any]) -> Iterator[None]:
+    with matplotlib.style.context([_SETTINGS, *changes], after_reset=True):
         yield
 
 
@@ -29,3 +33,4 @@ def save(figure: Figure, *paths: Path) -> None:
     for path in paths:
         with replacing(path) as partial:
             figure.savefig(partial, dpi=300)
+        figure.set_layout_engine("none")  # The layout is settled, and is the slow part.

@@ -17,12 +17,16 @@ class Pictures:
     """By caption. Rows run along x, from the least y up; NaN marks the outside of the domain."""
 
     def save(self, path: Path) -> None:
-        images = np.array(list(self.images.values()), dtype=float)
+        images = np.array(list(self.images.values()), dtype=np.float32)
         with replacing(path) as partial:
-            np.savez(partial, extent=self.extent, captions=list(self.images), images=images)
+            np.savez_compressed(
+                partial, extent=self.extent, captions=list(self.images), images=images
+            )
 
     @classmethod
     def load(cls, path: Path) -> "Pictures":
         with np.load(path, allow_pickle=False) as stored:
-            images = dict(zip(stored["captions"].tolist(), stored["images"], strict=True))
+            images = dict(
+                zip(stored["captions"].tolist(), stored["images"].astype(float), strict=True)
+            )
             return cls(stored["extent"], images)

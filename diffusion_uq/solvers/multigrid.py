@@ -89,7 +89,8 @@ class Cycle:
 
     def __call__(self, residual: Floats) -> Floats:
         size, r = self._normalised(residual)
-        return np.multiply(self._scale * self._cycle(0, r), size / self._unit, dtype=float)
+        step: Floats = np.multiply(self._scale * self._cycle(0, r), size / self._unit, dtype=float)
+        return step
 
     def energy(self, residual: Floats) -> float:
         """By symmetry, r . M r needs only the way down."""

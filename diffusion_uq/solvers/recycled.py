@@ -74,7 +74,8 @@ class AffineSolver:
         block = int(np.clip(budget // 9, 1, _LARGEST_BLOCK))
         self._guesses, self._residuals = np.empty((2, block, len(system.load)))
         capacity = min(budget - 3 * block, _MOST_VECTORS, _MOST_PROJECTIONS // len(self._terms))
-        self._subspace = Subspace(system, self._terms, max(capacity, 0), self._residuals)
+        capacity = int(np.clip(capacity, 0, system.unknowns))
+        self._subspace = Subspace(system, self._terms, capacity, self._residuals)
         self._lessons: list[Floats] = []
         self._block = 1
 

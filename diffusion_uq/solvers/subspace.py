@@ -18,7 +18,8 @@ class Subspace:
         self._system, self._terms, self._workspace = system, terms, workspace
         # Memory is taken only as rows are written.
         self._vectors = np.empty((capacity + 1, len(system.load)))
-        self._matrices = np.zeros((len(terms), capacity + 1, capacity + 1))
+        # The projection of each term, and last that of the identity: the Gram matrix.
+        self._matrices = np.zeros((len(terms) + 1, capacity + 1, capacity + 1))
         self._load = np.zeros(capacity + 1)
         self._vectors[0] = system.lifting
         self._count = 1
@@ -37,7 +38,7 @@ class Subspace:
         weights = np.zeros((len(factors), count))
         weights[:, 0] = 1
         for row, node in zip(weights, factors, strict=True):
-            matrix = (node @ self._matrices[:, :count].reshape(len(node), -1)).reshape(count, -1)
+            matrix = (node @ self._matrices[:-1, :count].reshape(len(node), -1)).reshape(count, -1)
             try:
                 factor = cho_factor(matrix[1:, 1:count], check_finite=False)
             except np.linalg.LinAlgError:
@@ -50,7 +51,9 @@ class Subspace:
         old, known = self._count, self._vectors[1 : self._count]
         fresh = np.stack(corrections, out=self._vectors[old : old + len(corrections)])
         lengths = [np.linalg.norm(vector) for vector in fresh]
-        fresh -= np.matmul(fresh @ known.T, known, out=self._workspace[: len(fresh)])
+        # With the true Gram matrix one pass will do: lost orthogonality cannot build up.
+        overlaps = np.linalg.solve(self._matrices[-1, 1:old, 1:old], known @ fresh.T)
+        fresh -= np.matmul(overlaps.T, known, out=self._workspace[: len(fresh)])
         for vector, length in zip(fresh, lengths, strict=True):
             for other in self._vectors[old : self._count]:
                 vector = daxpy(other, vector, a=-(other @ vector))
@@ -64,10 +67,11 @@ class Subspace:
         """Many products A_k v share each pass over the span."""
         graph, span = self._system.stiffness.graph, self._vectors[: self._count]
         self._load[added] = span[added.start :] @ self._system.load
-        pairs = [(k, row) for k in range(len(self._terms)) for row in added]
+        pairs = [(k, row) for k in range(len(self._matrices)) for row in added]
         for start in range(0, len(pairs), len(self._workspace)):
             some = pairs[start : start + len(self._workspace)]
             for product, (k, row) in zip(self._workspace, some, strict=False):
-                product[:] = graph.apply(self._terms[k], span[row])
+                is_term = k < len(self._terms)
+                product[:] = graph.apply(self._terms[k], span[row]) if is_term else span[row]
             for entries, (k, row) in zip(self._workspace[: len(some)] @ span.T, some, strict=True):
                 self._matrices[k, row, : len(span)] = self._matrices[k, : len(span), row] = entries

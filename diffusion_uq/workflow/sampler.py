@@ -46,7 +46,7 @@ class Sampler:
             Task(f"{self.models[meshes[n]].plan.name} {names[n]}", nodes[n], int(meshes[n]), keep_u)
             for n in order
         ]
-        label = "refining, this batch" if self.study.is_adaptive else "solving"
+        label = "refining" if self.study.is_adaptive else "solving"
         records = self.campaign.evaluate(
             tasks, "estimating the error" if extra else label, optional=extra
         )

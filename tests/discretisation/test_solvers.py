@@ -7,8 +7,10 @@ import pytest
 from running import PLATE, models, random_inputs
 from scipy.sparse.linalg import splu
 
+import spam
 from diffusion_uq.solvers import Unsolved
 from diffusion_uq.solvers.multigrid import Coarsening, Cycle
+from diffusion_uq.workflow.sampler import solving_order
 
 CONTRASTS = """
 import numpy as np
@@ -93,10 +95,13 @@ def test_error_estimates_are_of_the_size_of_the_errors(study, extra):
     assert (estimates <= 100 * errors).all()
 
 
-def test_most_nodes_need_no_iteration_once_the_span_is_learnt():
-    model = models("paper", {"mesh.cells": 32})[0]
-    solutions = list(model.solver.solve(random_inputs(model.field.inputs, 500)))
-    assert np.mean([solution.iterations == 0 for solution in solutions[250:]]) > 0.9
+@pytest.mark.parametrize("cells", [4, 8, 12, 32])
+def test_most_nodes_need_no_iteration_once_the_span_is_learnt(cells):
+    """On the coarsest meshes the span fills the whole space, and must stay independent."""
+    model = models("paper", {"mesh.cells": cells})[0]
+    nodes = spam.sparse_grid(model.field.inputs, 4).nodes
+    solutions = list(model.solver.solve(nodes[solving_order(nodes)]))
+    assert np.count_nonzero([solution.iterations for solution in solutions]) < 160
 
 
 def test_recycling_stays_within_its_memory():
