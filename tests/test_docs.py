@@ -1,0 +1,49 @@
+"""The manual's examples run, and what it says that they print is what they print.
+
+A page runs from top to bottom in one folder. A block whose first line is `# name.ext` is saved
+as that file. Other Python blocks are executed. In a `console` block, each `$ diffusion-uq` line is
+run, and the lines under it must be among its output, with runs of spaces ignored.
+"""
+
+import re
+import shlex
+import shutil
+
+import pytest
+from running import ROOT, command
+
+from diffusion_uq.fields import KERNELS
+from diffusion_uq.model.outputs import OUTPUTS
+from diffusion_uq.settings import Table
+
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_examples_and_links(page, scratch):
+    shutil.copytree(ROOT / "data", scratch / "data")
+    text, namespace = page.read_text(), {}
+    for target in re.findall(r"\]\((?!http)([^)#]+)", text):
+        assert (page.parent / target).exists(), target
+    for language, block in re.findall(r"^```(\w+)\n(.*?)^```", text, re.MULTILINE | re.DOTALL):
+        if name := re.match(r"# (\w+\.\w+)\n", block):
+            (scratch / name[1]).write_text(block)
+        elif language == "python":
+            exec(block, namespace)
+        elif language == "console":
+            for example in block.split("$ diffusion-uq ")[1:]:
+                words, *shown = example.splitlines()
+                ended = command(*shlex.split(words))
+                assert ended.status == 0, ended.err
+                printed = " ".join(ended.out.split())
+                assert [line for line in shown if " ".join(line.split()) not in printed] == []
+
+
+def tables(base=Table):
+    return [each for child in base.__subclasses__() for each in (child, *tables(child))]
+
+
+def test_every_key_is_documented():
+    text = (ROOT / "docs/study-file.md").read_text()
+    keys = {key for table in tables() for key in table.model_fields} | {*KERNELS, *OUTPUTS}
+    assert {key for key in keys if not re.search(rf'[`"\[]{key}\b', text)} == set()
