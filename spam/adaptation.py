@@ -27,7 +27,7 @@ class Adaptation:
     """An adaptive expansion, how good it is, what it cost, and why it stopped.
 
     The errors are estimates of the absolute RMS error, shaped like one output. They are infinite
-    if the budget did not allow a first step in every direction.
+    if the budget did not allow a first step in every direction, and a probe.
     """
 
     expansion: Expansion

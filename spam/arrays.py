@@ -40,6 +40,8 @@ def as_reals(numbers: ArrayLike, name: str) -> Floats:
     array = np.asarray(numbers)
     if array.dtype.kind not in "biuf":
         raise TypeError(f"{name} must be real numbers, not {array.dtype}")
+    if isinstance(numbers, np.ma.MaskedArray):  # what lies under a mask is not data
+        array = np.where(np.ma.getmaskarray(numbers), np.nan, array)
     return array.astype(np.float64, copy=False)
 
 

@@ -27,6 +27,7 @@ _CREDIBLE_PROBES, _PROBE_CEILING = 4, 24  # n probes bound the error by ceiling 
 _SURPRISE = 20  # probes this far above the forecast mean that the grid has missed a feature
 _NEGLIGIBLE = 1e-10  # beside the largest output
 _TINY = np.finfo(float).tiny
+_SMALLEST, _LARGEST = 1e-140, 1e140  # values whose errors can be squared
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +46,16 @@ class Estimate:
         return np.hypot(self.grid_error, self.fidelity_error)
 
 
+def check_magnitude(values: Floats) -> None:
+    """Squares that underflow would pass for an error of 0."""
+    peak = np.abs(values).max()
+    if peak and not _SMALLEST <= peak <= _LARGEST:
+        raise ValueError(
+            f"the largest value is {peak:.3g} in size, and refinement needs it between "
+            f"{_SMALLEST:g} and {_LARGEST:g}: rescale the function, or take its logarithm"
+        )
+
+
 def estimate(
     surpluses: Surpluses, candidates: Candidates, probed: Sequence[Floats], last: Estimate | None
 ) -> Estimate:
@@ -54,6 +65,8 @@ def estimate(
     missing, squared_error, size, following = np.zeros((4, outputs))
     surprised = np.zeros(outputs, dtype=bool)
     localised = surprised if last is None else last.localised
+    # An RMS well above every probe's value comes from tails that they do not reach.
+    unprobed = surpluses.rms > 2 * np.abs(probed[0]).max(axis=0, initial=0)
     decay = np.full(outputs, _FIRST_DECAY)
     for fidelity in range(len(probed)):
         if fidelity >= 2:
@@ -71,8 +84,8 @@ def estimate(
             localised = localised | surprised
         _share_out(np.sqrt(missing**2 - expected**2), fidelity, candidates, gains)
         if count >= _CREDIBLE_PROBES:
-            ceiling = np.where(localised, np.inf, _PROBE_CEILING / np.sqrt(count) * residual)
-            missing = np.minimum(missing, ceiling)
+            ceiling = _PROBE_CEILING / np.sqrt(count) * residual
+            missing = np.where(localised | unprobed, missing, np.minimum(missing, ceiling))
         squared_error = squared_error + (missing / (1 - decay) if fidelity else missing) ** 2
 
         if fidelity >= 1:
@@ -84,7 +97,7 @@ def estimate(
     fidelity_error = _FIDELITY_SAFETY * following / (1 - decay)
     gains[candidates.fidelities == len(probed)] = following / (1 - decay)
     gains[candidates.blind] = np.inf
-    if (candidates.fidelities[candidates.blind] == 0).any():
+    if (candidates.fidelities[candidates.blind] == 0).any() or not len(probed[0]):
         grid_error[:] = np.inf
     if (candidates.fidelities[candidates.blind] > 0).any():
         fidelity_error[:] = np.inf

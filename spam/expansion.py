@@ -86,6 +86,8 @@ class Expansion:
         "closed" counts the terms that depend on no other input, "total" those that depend on any
         input of the group, and "interaction" those that depend on all of the group and no other.
         """
+        if not isinstance(group, Iterable):
+            raise TypeError(f"group must be a list of inputs, such as [0] or [0, 2], not {group!r}")
         members = np.unique(as_counts(list(group), "group"))
         if not members.size or members[-1] >= len(self.inputs):
             raise ValueError(

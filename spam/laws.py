@@ -47,6 +47,8 @@ def _laguerre(a: float) -> Coefficients:
 _CLOSED_FORMS: dict[str, Callable[..., tuple[float, float, Coefficients]]] = {
     "uniform": lambda: (0.5, 0.5, _jacobi(1, 1)),
     "beta": lambda p, q: (0.5, 0.5, _jacobi(p, q)),
+    "arcsine": lambda: (0.5, 0.5, _jacobi(0.5, 0.5)),
+    "rdist": lambda c: (0.0, 1.0, _jacobi(c / 2, c / 2)),
     "norm": lambda: (0.0, 1.0, _hermite()),
     "gamma": lambda a: (a, sqrt(a), _laguerre(a)),
     "expon": lambda: (1.0, 1.0, _laguerre(1)),
@@ -61,14 +63,18 @@ class Family:
         self.generator, self.shapes = generator, shapes
         self._known: list[tuple[float, float]] = []
         self._lock = Lock()
-        if is_in_scipy(generator) and self.name in _CLOSED_FORMS:
-            self.shift, self.stretch, self._source = _CLOSED_FORMS[self.name](*shapes)
-        else:
-            lower, self.shift, upper = map(float, generator.ppf([0.25, 0.5, 0.75], *shapes))
-            self.stretch = upper - lower
-            self._source = stieltjes.coefficients(generator(*shapes), self.shift, self.stretch)
+        self.shift, self.stretch, self._source = self._start()
         low, high = (np.array(generator.support(*shapes)) - self.shift) / self.stretch
         self.support = float(low), float(high)
+
+    def _start(self) -> tuple[float, float, Coefficients]:
+        if is_in_scipy(self.generator) and self.name in _CLOSED_FORMS:
+            if not np.isfinite(self.shapes).all():
+                raise ValueError(f"the law {self.name} needs finite shapes, not {self.shapes}")
+            return _CLOSED_FORMS[self.name](*self.shapes)
+        law = self.generator(*self.shapes)
+        lower, median, upper = map(float, law.ppf([0.25, 0.5, 0.75]))
+        return median, upper - lower, stieltjes.coefficients(law, median, upper - lower)
 
     @cached_property
     def symmetric(self) -> bool:
@@ -85,7 +91,12 @@ class Family:
     def recurrence(self, n: int) -> tuple[Floats, Floats]:
         """alpha_k and beta_k for k < n, with beta_0 = 0."""
         with self._lock:
-            self._known.extend(islice(self._source, max(0, n - len(self._known))))
+            try:
+                self._known.extend(islice(self._source, max(0, n - len(self._known))))
+            except BaseException:
+                # An error or Ctrl-C ends a generator, which would later pass for missing moments.
+                self._source = islice(self._start()[2], len(self._known), None)
+                raise
         if len(self._known) < n:
             cause = (
                 "a numerical recurrence goes no further"
@@ -193,6 +204,11 @@ def _law_of(distribution: Distribution, name: str) -> Law:
     import scipy.stats
 
     generator = getattr(distribution, "dist", None)
+    if isinstance(distribution, scipy.stats.rv_continuous):
+        raise TypeError(
+            f"{name} must be a frozen continuous distribution: call it, with its parameters if "
+            "it has any, as in scipy.stats.norm() or scipy.stats.beta(2, 5)"
+        )
     if not isinstance(generator, scipy.stats.rv_continuous):
         raise TypeError(
             f"{name} must be a frozen continuous scipy.stats distribution, such as "

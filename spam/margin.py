@@ -13,6 +13,7 @@ alone does in Ishigami's function, thus still draws refinement if it leads to so
 from array import array
 from dataclasses import dataclass
 from itertools import combinations_with_replacement
+from math import prod
 
 import numpy as np
 
@@ -37,6 +38,7 @@ class Candidates:
 
     numbers: Integers  # (n,) places in Margin.indices
     fidelities: Integers  # (n,)
+    depths: Integers  # (n,): the product of the inputs' non-zero levels
     forecast: Floats  # (n, outputs): from the squares of the lattice
     coarser: Floats  # (n, outputs): the size one fidelity down, where the fidelity is 2 or more
     blind: Integers  # places of the first steps from the origin, of which nothing is known
@@ -61,7 +63,7 @@ class Margin:
         self._onward: dict[int, set[int]] = {}  # member -> directions in which a member follows
         self._surpluses = self._sizes = np.zeros((0, 0))
         # Flat tables, which NumPy can read whole:
-        self._open, self._fidelities = array("b"), array("q")
+        self._open, self._fidelities, self._depths = array("b"), array("q"), array("q")
         self._edges = array("q")  # candidate, parent, direction
         self._squares = array("q")  # candidate, m - e_j, m - e_k, m - e_j - e_k
         self._nominate(())
@@ -129,7 +131,10 @@ class Margin:
         refines = (direction == FIDELITY) & (fidelities[places[child]] >= 2)
         coarser[places[child[refines]]] = sizes[parent[refines]]
         blind, starts = places[child[parent == 0]], np.searchsorted(child, numbers)
-        return Candidates(numbers, fidelities, forecast, coarser, blind, sizes[parent], starts)
+        depths = np.array(self._depths)[numbers]
+        return Candidates(
+            numbers, fidelities, depths, forecast, coarser, blind, sizes[parent], starts
+        )
 
     def _nominate(self, index: Index) -> None:
         number = self._numbers[index] = len(self.indices)
@@ -138,6 +143,7 @@ class Margin:
         self._parents.append(parents)
         self._open.append(1)
         self._fidelities.append(fidelity_of(index))
+        self._depths.append(prod(level for direction, level in index if direction != FIDELITY))
         for (direction, _), parent in zip(index, parents, strict=True):
             self._edges.extend((number, parent, direction))
         for j, k in combinations_with_replacement(range(len(index)), 2):

@@ -15,7 +15,7 @@ from spam import probes
 from spam.adaptation import Adaptation, Batch, Reason
 from spam.arrays import Floats, Integers, as_values, read_only
 from spam.budget import Budget, as_amount, most_profitable
-from spam.estimate import Estimate, estimate
+from spam.estimate import Estimate, check_magnitude, estimate
 from spam.expansion import Expansion
 from spam.laws import Distribution, as_inputs, laws_of
 from spam.margin import Candidates, Margin
@@ -89,6 +89,7 @@ class Refinement:
             raise ValueError(f"the refinement has stopped ({self._reason}) and takes no values")
         checked = as_values(values, self._round.batch.nodes).copy()
         if not self._history:
+            check_magnitude(checked)
             self._surpluses = Surpluses(self._steps, self._fidelities, checked[0].size)
         elif checked.shape[1:] != self._output_shape:
             raise ValueError(
@@ -167,6 +168,10 @@ class Refinement:
         if np.linalg.norm(gains[possible]) <= _MINOR * np.linalg.norm(gains[~possible]):
             blocked = np.argmax(np.where(possible, -1, gains))
             return "rule exhausted" if nodes[blocked] == inf else "budget", []
+        if known.surprised[matters].any():
+            # A blind search goes cheapest first. Leja levels all cost the same, so it would run
+            # to the end of every axis and plane before it tried one more input.
+            nodes = np.maximum(nodes, candidates.depths)
         prices = nodes * self._budget.costs[candidates.fidelities]
         chosen = most_profitable(gains[possible], prices[possible], self._budget.cost)
         return "unfinished", candidates.numbers[possible][chosen].tolist()

@@ -16,6 +16,7 @@ MAX_POINTS = 512
 _PANEL_NODES, _PANEL_WEIGHTS = np.polynomial.legendre.leggauss(24)
 _MAX_BISECTIONS = 36
 _MAX_PANELS = 20_000
+_THINNEST = 2e-12  # beside its position: rounding would crowd the nodes of a thinner panel
 
 
 def spread_points(low: float, high: float, steps: int, reach: float) -> Floats:
@@ -36,7 +37,10 @@ def coefficients(law: Any, shift: float, stretch: float) -> Iterator[tuple[float
     """Yield (alpha_k, beta_k) of (law - shift) / stretch while the moments they need exist."""
     nodes, weights = _discretise(law, shift, stretch)
     far_panels = np.zeros(len(nodes), dtype=bool)
-    far_panels[[0, -1]] = np.isinf(law.support())
+    # SciPy calls some bounded laws unbounded, such as pearson3. Their density stops abruptly and
+    # close by, where a real tail either fades to underflow or goes on far out.
+    stops = (weights[[0, -1]].sum(axis=1) > 1e-100) & (np.abs(nodes[[0, -1], 0]) < 100)
+    far_panels[[0, -1]] = np.isinf(law.support()) & ~stops
     outermost = np.repeat(far_panels, len(_PANEL_NODES))
     nodes, weights = nodes.ravel(), weights.ravel()
 
@@ -59,6 +63,8 @@ def _discretise(law: Any, shift: float, stretch: float) -> tuple[Floats, Floats]
     edges = shift + stretch * np.union1d(
         spread_points(low, high, 200, reach=8), spread_points(low, high, 400, reach=120)
     )
+    # Beside a pole, even the last digit of a bound holds mass.
+    edges[[0, -1]] = np.where(np.isfinite([low, high]), law.support(), edges[[0, -1]])
     left, right = edges[:-1], edges[1:]
     settled = []
     for remaining in range(_MAX_BISECTIONS, -1, -1):
@@ -68,19 +74,22 @@ def _discretise(law: Any, shift: float, stretch: float) -> tuple[Floats, Floats]
         halves = (_panels(law, left, middle)[1] + _panels(law, middle, right)[1]).sum(axis=1)
         rough = np.abs(mass - halves) > 1e-13 * halves + 1e-17
         settled.append((nodes[~rough], weights[~rough]))
-        if remaining == 0 or not 0 < rough.sum() < _MAX_PANELS:
+        # What cannot be halved is a sliver at a jump or a pole, whose mass the CDF knows better.
+        last = remaining == 0 or rough.sum() >= _MAX_PANELS
+        sliver = rough & (last | (right - left < _THINNEST * np.abs(middle)))
+        slivers = np.maximum(law.cdf(right[sliver]) - law.cdf(left[sliver]), 0)
+        settled.append((nodes[sliver], np.outer(slivers, _PANEL_WEIGHTS / 2)))
+        rough &= ~sliver
+        if not rough.any():
             break
         left = np.concatenate([left[rough], middle[rough]])
         right = np.concatenate([middle[rough], right[rough]])
-    # What is still rough is a sliver at a jump or a pole, whose mass the CDF knows better.
-    slivers = law.cdf(right[rough]) - law.cdf(left[rough])
-    settled.append((nodes[rough], np.outer(np.maximum(slivers, 0), _PANEL_WEIGHTS / 2)))
 
     nodes, weights = (np.concatenate(part) for part in zip(*settled, strict=True))
     if not abs(weights.sum() - 1) < 1e-6:
         raise ValueError(
             f"the density of {law.dist.name} integrates to {weights.sum():.8g}, not 1; "
-            "use a law with an accurate pdf"
+            "use a law with an accurate pdf, and not a periodic one"
         )
     order = np.argsort(nodes[:, 0])
     order = order[weights[order].sum(axis=1) > 1e-290]

@@ -27,6 +27,8 @@ def write(
 ) -> None:
     inputs = json.dumps([_describe(law) for law in laws])
     target = Path(path)
+    if not target.parent.is_dir():
+        raise FileNotFoundError(f"cannot save {target}: create the folder {target.parent} first")
     # Renaming a finished file means that a crash never leaves half of one under the real name.
     draft = target.with_name(f".{target.name}.{uuid4().hex}.tmp")
     try:
