@@ -1,6 +1,7 @@
 """The command line. Each command imports what it needs, so that --help answers at once."""
 
 import argparse
+import io
 import os
 import sys
 from collections.abc import Sequence
@@ -18,6 +19,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
     options = _parser().parse_args(arguments)
     from diffusion_uq.campaign import World
 
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # Batch jobs often have an ASCII locale, and names and titles may be in any script.
+        sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace")
     speaks = True
     try:
         world = World.join()

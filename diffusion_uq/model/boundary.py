@@ -7,12 +7,11 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 from pydantic import model_validator
-from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
 from diffusion_uq.arrays import Floats, Integers
 from diffusion_uq.errors import InputError
-from diffusion_uq.model.mesh import Mesh
+from diffusion_uq.model.mesh import Mesh, links
 from diffusion_uq.model.quadrature import facet_quadrature
 from diffusion_uq.settings import Formula, Table, evaluate, nearest
 
@@ -104,9 +103,7 @@ class Boundary:
             )
         if self.mesh.axes:
             return
-        ends = self.mesh.cells[:, :-1].ravel(), self.mesh.cells[:, 1:].ravel()
-        links = coo_array((np.ones(len(ends[0])), ends), shape=(len(fixed), len(fixed)))
-        _, piece = connected_components(links, directed=False)
+        _, piece = connected_components(links(self.mesh.cells), directed=False)
         if (loose := ~np.isin(piece, piece[fixed])).any():
             where = self.mesh.vertices[np.argmax(loose)].tolist()
             raise InputError(f"The piece of the mesh at {where} has no Dirichlet boundary.")
@@ -116,5 +113,6 @@ def find_name(name: str, known: list[str], key: str, what: str) -> str:
     """The mesh's own spelling of a name, which may differ in letter case."""
     matches = [name] if name in known else [n for n in known if n.lower() == name.lower()]
     if len(matches) != 1:
-        raise InputError(f"{key}: the mesh has no {what} {name!r}. {nearest(name, known)}")
+        aside = " (a curve inside the domain is none)" if what == "boundary" else ""
+        raise InputError(f"{key}: the mesh has no {what} {name!r}{aside}. {nearest(name, known)}")
     return matches[0]

@@ -8,11 +8,12 @@ from pathlib import Path
 import meshio
 import numpy as np
 import skfem
-from scipy.sparse import csr_array
-from scipy.sparse.csgraph import reverse_cuthill_mckee
+from scipy.sparse.csgraph import connected_components, reverse_cuthill_mckee
+from scipy.spatial import KDTree
 
 from diffusion_uq.arrays import Floats, Integers
 from diffusion_uq.errors import InputError
+from diffusion_uq.model.mesh import links
 from diffusion_uq.text import read_bytes, read_text
 
 _KINDS = {"triangle": skfem.MeshTri, "quad": skfem.MeshQuad}
@@ -22,6 +23,8 @@ def read_gmsh(path: Path) -> skfem.Mesh:
     """Physical curves become named boundaries, and physical surfaces named regions."""
     source = _parse(path)
     found = {block.type for block in source.cells} - {"vertex", "line"}
+    if any(kind[-1].isdigit() for kind in found):
+        raise InputError(f"{path} has elements of higher order. Mesh it with -order 1.")
     if len(found) != 1 or not found <= _KINDS.keys():
         raise InputError(
             f"{path} should hold first-order triangles or quadrilaterals, of one kind, but holds "
@@ -42,6 +45,7 @@ def read_gmsh(path: Path) -> skfem.Mesh:
     used, cells = used[order], np.argsort(order)[cells]
     vertices = source.points[used]
     _check_shapes(path, vertices, cells)
+    _check_joined(path, vertices, cells)
     geometry = _KINDS[kind](np.ascontiguousarray(vertices[:, :2].T), np.ascontiguousarray(cells.T))
 
     facet_of = {tuple(ends): n for n, ends in enumerate(np.sort(used[geometry.facets.T]).tolist())}
@@ -58,8 +62,7 @@ def read_gmsh(path: Path) -> skfem.Mesh:
 
 def _neighbours_together(cells: Integers) -> Integers:
     """An order of the vertices that is kind to the cache and to coarsening, unlike Gmsh's."""
-    ends = cells.ravel(), np.roll(cells, 1, axis=1).ravel()
-    return np.asarray(reverse_cuthill_mckee(csr_array((np.ones(cells.size), ends))))
+    return np.asarray(reverse_cuthill_mckee(links(cells)))
 
 
 def _parse(path: Path) -> meshio.Mesh:
@@ -76,7 +79,8 @@ def _parse(path: Path) -> meshio.Mesh:
         except Exception as error:  # meshio fails on a damaged file in many ways.
             raise InputError(
                 f"{path} is not a whole Gmsh mesh in format 2.2 or 4.1 "
-                f"({str(error) or 'no $MeshFormat section'})."
+                f"({str(error) or 'no $MeshFormat section'}). If it was saved with -save_all or "
+                "Mesh.SaveAll, save it without."
             ) from None
 
 
@@ -93,6 +97,19 @@ def _groups(source: meshio.Mesh, kind: str, dimension: int) -> dict[str, Integer
     return groups | {
         name: sets[name][kind] for name in names.values() if kind in sets.get(name, ())
     }
+
+
+def _check_joined(path: Path, vertices: Floats, cells: Integers) -> None:
+    """Surfaces that touch without sharing nodes would be solved as if a wall stood between."""
+    count, piece = connected_components(links(cells), directed=False)
+    if count > 1:
+        pairs = KDTree(vertices).query_pairs(1e-9 * np.ptp(vertices, axis=0).max())
+        if touching := [first for first, second in pairs if piece[first] != piece[second]]:
+            raise InputError(
+                f"{path} has surfaces that touch but share no nodes, as at "
+                f"{vertices[min(touching), :2].round(6).tolist()}. Join them in Gmsh, with "
+                "Coherence or BooleanFragments."
+            )
 
 
 def _check_shapes(path: Path, vertices: Floats, cells: Integers) -> None:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 import skfem
+from scipy.sparse import csr_array
 
 from diffusion_uq.arrays import Floats, Integers
 
@@ -71,6 +72,11 @@ def unstructured_mesh(geometry: skfem.Mesh) -> Mesh:
         if np.isin(facets, outer).all()
     }
     return Mesh(geometry, geometry.facets.T[outer], boundaries, geometry.subdomains or {})
+
+
+def links(cells: Integers) -> csr_array:
+    """Which vertices of a plane mesh follow each other around a cell."""
+    return csr_array((np.ones(cells.size), (cells.ravel(), np.roll(cells, 1, axis=1).ravel())))
 
 
 def _cells_of(numbers: Integers, kind: type[skfem.Mesh]) -> Integers:

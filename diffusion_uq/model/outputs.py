@@ -10,7 +10,8 @@ from pydantic import Field, PlainSerializer, PlainValidator, ValidationInfo, mod
 from diffusion_uq.arrays import Floats
 from diffusion_uq.errors import InputError
 from diffusion_uq.model.boundary import Boundary, find_name
-from diffusion_uq.model.quadrature import Quadrature, point_weights
+from diffusion_uq.model.points import interpolation_deficit, point_weights
+from diffusion_uq.model.quadrature import Quadrature
 from diffusion_uq.settings import Formula, Table, choice, evaluate
 
 
@@ -24,10 +25,15 @@ class Functional:
     weights: Floats
     reactions: Floats
     constant: float = 0.0
+    deficit: Floats | None = None
+    """Weights for a part of the mesh's error that jumps about as the mesh is refined.
+
+    With that part added, the output can be extrapolated from one mesh to the next.
+    """
 
     @classmethod
-    def of_values(cls, weights: Floats) -> Self:
-        return cls(weights, np.zeros_like(weights))
+    def of_values(cls, weights: Floats, deficit: Floats | None = None) -> Self:
+        return cls(weights, np.zeros_like(weights), deficit=deficit)
 
 
 class Output(Table):
@@ -91,7 +97,10 @@ class PointValue(Output):
         weights = point_weights(boundary.mesh, np.array(self.at))
         if weights is None:
             raise InputError(f"{key}.at: the point {self.at} is outside the domain.")
-        return Functional.of_values(weights)
+        if boundary.fixed_area(boundary.everywhere)[weights != 0].all():
+            return Functional.of_values(weights)
+        deficit = interpolation_deficit(boundary.mesh, np.array(self.at), weights)
+        return Functional.of_values(weights, deficit)
 
 
 class Flux(Output):

@@ -45,7 +45,7 @@ def distinct_cells(mesh: Mesh, degree: int) -> skfem.Basis:
 
 def cell_quadrature(mesh: Mesh, basis: skfem.Basis) -> Quadrature:
     weights = np.broadcast_to(basis.dx, (len(mesh.cells), len(basis.W)))
-    return Quadrature(mesh.vertices, mesh.cells, _shapes(basis.elem, basis.X), weights)
+    return Quadrature(mesh.vertices, mesh.cells, shape_values(basis.elem, basis.X), weights)
 
 
 def facet_quadrature(mesh: Mesh, rows: Integers, degree: int) -> Quadrature:
@@ -55,32 +55,10 @@ def facet_quadrature(mesh: Mesh, rows: Integers, degree: int) -> Quadrature:
     facets = mesh.facets[rows]
     sides = np.linalg.norm(np.diff(mesh.vertices[facets], axis=1), axis=2)
     sizes = sides[:, : mesh.dimension - 1].prod(axis=1)
-    return Quadrature(mesh.vertices, facets, _shapes(element, points), np.outer(sizes, weights))
+    return Quadrature(
+        mesh.vertices, facets, shape_values(element, points), np.outer(sizes, weights)
+    )
 
 
-def point_weights(mesh: Mesh, point: Floats) -> Floats | None:
-    """Each vertex's shape function at a point, or None if the point is outside the mesh."""
-    near = np.ones(len(mesh.cells), dtype=bool)
-    for axis, coordinate in zip(mesh.vertices.T, point, strict=True):
-        offsets, slack = axis[mesh.geometry.t] - coordinate, 1e-10 * np.ptp(axis)
-        near &= (offsets.min(axis=0) <= slack) & (offsets.max(axis=0) >= -slack)
-    for cell in mesh.cells[near]:
-        shapes = _shapes_at_origin(mesh.geometry.elem(), mesh.vertices[cell] - point)
-        if shapes.min() > -1e-6:
-            return np.bincount(cell, shapes, minlength=len(mesh.vertices)).astype(float)
-    return None
-
-
-def _shapes_at_origin(element: skfem.Element, corners: Floats) -> Floats:
-    """Invert the cell's map by Newton's method. scikit-fem's own finder loses boundary points."""
-    local = element.doflocs.mean(axis=0)[:, None]
-    for _ in range(12):
-        slopes = np.hstack([element.lbasis(local, k)[1] for k in range(len(corners))])
-        miss = _shapes(element, local) @ corners
-        local = local - np.linalg.lstsq((slopes @ corners).T, miss.T)[0]
-    shapes: Floats = _shapes(element, local)[0]
-    return shapes
-
-
-def _shapes(element: skfem.Element, points: Floats) -> Floats:
+def shape_values(element: skfem.Element, points: Floats) -> Floats:
     return np.stack([element.lbasis(points, k)[0] for k in range(len(element.doflocs))], axis=1)

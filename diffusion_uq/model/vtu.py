@@ -8,12 +8,18 @@ from diffusion_uq.arrays import Floats
 from diffusion_uq.atomic import replacing
 from diffusion_uq.model.mesh import Mesh
 
+_KINDS = {3: "triangle", 4: "quad", 8: "hexahedron"}
+_HEXAHEDRON = [[x, y, z] for z in (0, 1) for x, y in ((0, 0), (1, 0), (1, 1), (0, 1))]
+"""VTK's order of corners, which gives a positive volume."""
+
 
 def write_vtu(path: Path, mesh: Mesh, values: dict[str, Floats]) -> None:
-    from skfem.io.meshio import to_meshio  # meshio is slow to import.
+    import meshio  # It is slow to import.
 
-    bare = type(mesh.geometry)(mesh.geometry.p, mesh.geometry.t)
-    output = to_meshio(bare, point_data=values, encode_cell_data=False)
-    output.points = np.pad(output.points, [(0, 0), (0, 3 - mesh.dimension)])
+    cells = mesh.cells
+    if mesh.dimension == 3:
+        ours = mesh.geometry.elem.doflocs.tolist()
+        cells = cells[:, [ours.index(corner) for corner in _HEXAHEDRON]]
+    points = np.pad(mesh.vertices, [(0, 0), (0, 3 - mesh.dimension)])
     with replacing(path) as partial:
-        output.write(partial)
+        meshio.write_points_cells(partial, points, [(_KINDS[cells.shape[1]], cells)], values)

@@ -46,6 +46,9 @@ def _solution(pictures: Pictures) -> Figure:
     figure = Figure(figsize=(8, 3.3), layout="compressed")
     left, right, bottom, top = pictures.extent
     for axes, (caption, image) in zip(figure.subplots(1, 2), pictures.images.items(), strict=True):
-        figure.colorbar(axes.imshow(image, origin="lower", extent=(left, right, bottom, top)))
+        drawn = axes.imshow(image, origin="lower", extent=(left, right, bottom, top), aspect="auto")
         axes.set(title=caption.capitalize(), xlabel="x", ylabel="y")
+        axes.set_box_aspect(image.shape[0] / image.shape[1])
+        axes.locator_params(nbins=4)
+        figure.colorbar(drawn)
     return figure

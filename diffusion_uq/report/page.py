@@ -47,16 +47,13 @@ def render(results: folder.Results, direct: dict[str, spam.Expansion]) -> str:
 
 def _output(name: str, results: folder.Results, direct: spam.Expansion) -> dict[str, Any]:
     expansion, numbers = results.expansions[name], results.summary["outputs"][name]
+    shown = {"name": name, "numbers": numbers, "budget": numbers["error_budget"]}
+    if words.is_constant(numbers):
+        return shown
     samples = expansion.sample(_SAMPLES, seed=0)
-    varies = np.subtract(*np.quantile(samples, [0.99, 0.01])) > 1e-10 * abs(numbers["mean"])
-    budget = numbers["error_budget"]
-    return {
-        "name": name,
-        "numbers": numbers,
-        "budget": budget,
-        "largest": budget[budget["largest"]]["error"],
+    return shown | {
         "quantiles": zip(_QUANTILES, np.quantile(samples, _QUANTILES), strict=True),
-        "density": plot_url(plots.density, samples, name) if varies else None,
+        "density": plot_url(plots.density, samples, name),
         "decay": plot_url(plots.coefficients, expansion, direct, name),
         "inputs": words.leading_inputs(numbers, _INPUTS_SHOWN),
     }

@@ -17,8 +17,7 @@ def describe(results: Results) -> str:
     ]
     for name, output in summary["outputs"].items():
         lines += ["", name, *(f"  {line}" for line in _output(output))]
-    budget = output["error_budget"]
-    return "\n".join([*lines, "", words.truncation(budget), f"See {results.directory / REPORT}"])
+    return "\n".join([*lines, "", *words.omissions(summary), f"See {results.directory / REPORT}"])
 
 
 def _output(output: dict[str, Any]) -> list[str]:
@@ -38,5 +37,5 @@ def _output(output: dict[str, Any]) -> list[str]:
             f"  {name:<19}{words.error(budget[key]['error'])}"
             for key, name in words.SOURCES.items()
         ),
-        words.verdict(budget),
+        words.verdict(output),
     ]

@@ -5,6 +5,7 @@ from typing import Any
 
 SOURCES = {"mesh": "mesh", "grid": "sparse grid", "solver": "linear solver"}
 NOT_ESTIMATED = "not estimated"
+_NEGLIGIBLE = 1e-11
 
 
 def error(value: float | None) -> str:
@@ -19,19 +20,41 @@ def total(output: dict[str, Any]) -> str:
     return f"{error(value)} ({error(value / size)} of the output's RMS)"
 
 
-def verdict(budget: dict[str, Any]) -> str:
+def verdict(output: dict[str, Any]) -> str:
+    budget = output["error_budget"]
+    if budget["largest"] is None:
+        return f"Too little is known to name the largest source: {budget['remedy']}."
+    if budget["total"] is not None and budget["total"] <= _NEGLIGIBLE * abs(output["mean"]):
+        return "All of these are negligible."
     scope = "" if budget["total"] is not None else " of those estimated"
     return f"The largest{scope} comes from the {SOURCES[budget['largest']]}: {budget['remedy']}."
 
 
-def truncation(budget: dict[str, Any]) -> str:
-    share = budget["truncated_variance"]
-    if share is None:
-        return f"The variance that the field's truncation leaves out is {NOT_ESTIMATED}."
-    return (
-        f"The field's truncation leaves out {100 * share:.3g}% of its variance, which is not in "
-        "this budget: raise field.terms to reduce it."
-    )
+def omissions(summary: dict[str, Any]) -> list[str]:
+    """What no output's error budget covers."""
+    share = next(iter(summary["outputs"].values()))["error_budget"]["truncated_variance"]
+    notes = [f"The variance that the field's truncation leaves out is {NOT_ESTIMATED}."]
+    if share is not None:
+        notes = [
+            f"The field's truncation leaves out {100 * share:.3g}% of its variance, which is not "
+            "in the error budget: raise field.terms to reduce it."
+        ]
+    if "file" in summary["study"]["mesh"]:
+        notes.append(
+            "The domain is the polygon of the mesh file. Its distance from a curved boundary "
+            f"causes an error that is {NOT_ESTIMATED}."
+        )
+    return notes
+
+
+def is_constant(output: dict[str, Any]) -> bool:
+    return bool(output["std"] <= _NEGLIGIBLE * abs(output["mean"]))
+
+
+def digits(output: dict[str, Any], of_spread: int) -> int:
+    """The significant digits of a value that show this many of the standard deviation."""
+    ratio = 1.0 if is_constant(output) else abs(output["mean"]) / output["std"]
+    return of_spread + math.ceil(math.log10(max(ratio, 1.0)))
 
 
 def size(summary: dict[str, Any]) -> str:

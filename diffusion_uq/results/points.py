@@ -70,6 +70,7 @@ def read_points(path: Path, names: list[str]) -> Points:
 
 def _rows(text: str, separator: str) -> list[_Row]:
     """The rows that are neither empty nor comments."""
+    text = re.sub(r"^# ?(?=s\d+\b)", "", text, flags=re.MULTILINE)  # NumPy's header.
     reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
     rows = [(reader.line_num, [cell.strip() for cell in cells]) for cells in reader]
     return [row for row in rows if any(row[1]) and not _is_comment(row[1])]

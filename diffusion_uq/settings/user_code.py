@@ -112,8 +112,11 @@ def or_function(own_type: Any) -> Any:
     """The annotation for a value of `own_type` that may also be "file.py:function"."""
 
     def check(value: Any, usual: Callable[[Any], Any], info: ValidationInfo) -> Any:
-        is_reference = isinstance(value, str) and ".py" in value.lower()
-        return UserFunction.load(value, info) if is_reference else usual(value)
+        if isinstance(value, str) and ".py" in value.lower():
+            return UserFunction.load(value, info)
+        if isinstance(value, str) and own_type is float:
+            raise ValueError(f'should be a number or "file.py:function", not {value!r}.')
+        return usual(value)
 
     def write(value: Any, usual: Callable[[Any], Any]) -> Any:
         return value.reference if isinstance(value, UserFunction) else usual(value)

@@ -1,6 +1,6 @@
 """What every solver is told, and what it gives back."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -26,7 +26,25 @@ class Solution:
     errors: Floats
     """The estimated absolute error that the linear solve leaves in each value."""
     iterations: int
-    u: Floats | None = None
+    deficits: Floats
+    """See `Functional.deficit`."""
+    u: Floats | None
+
+    @classmethod
+    def of(
+        cls,
+        system: System,
+        u: Floats,
+        values: Floats,
+        errors: Floats,
+        iterations: int,
+        keep_u: bool,
+    ) -> "Solution":
+        pairs = zip(system.outputs, values, strict=True)
+        deficits = np.array(
+            [j.deficit @ u if j.deficit is not None and v else 0.0 for j, v in pairs]
+        )
+        return cls(values, errors, iterations, deficits, u + system.shift if keep_u else None)
 
 
 class Unsolved(Exception):
@@ -49,6 +67,17 @@ def positive_coefficient(system: System, coefficient: Coefficient, s: Floats) ->
         shown = "NaN" if np.isnan(a[bad]) else f"{a[bad]:.3g}"
         raise Unsolved(f"the coefficient is {shown} at x = {where}; it must be positive and finite")
     return a
+
+
+def one_by_one(
+    system: System, coefficient: Coefficient, nodes: Floats, solve: Callable[[Floats], Solution]
+) -> Iterator[Solution | Unsolved]:
+    """Solve for the coefficient at each node. A node that fails does not stop the others."""
+    for s in nodes:
+        try:
+            yield solve(positive_coefficient(system, coefficient, s))
+        except Unsolved as failure:
+            yield failure
 
 
 def not_converged(iterations: int, error: float, limits: Limits) -> Unsolved:

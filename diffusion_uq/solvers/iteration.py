@@ -13,6 +13,7 @@ from diffusion_uq.solvers.gmres import gmres
 from diffusion_uq.solvers.interface import Limits, Solution, not_converged
 from diffusion_uq.solvers.measures import (
     EnergyOutputs,
+    noise_levels,
     output_changes,
     output_values,
     relative,
@@ -99,8 +100,8 @@ class Iteration:
                 del self._ladder[0]
                 self._doubt = 1.0
                 preconditioner = self._ladder[0](attempt)
-        field = u + self._system.shift if keep_u else None
-        return Solution(verdict.values, verdict.errors, iterations, field), correction
+        solution = Solution.of(self._system, u, verdict.values, verdict.errors, iterations, keep_u)
+        return solution, correction
 
     def _judge(
         self, attempt: Attempt, residual: Floats, preconditioner: Preconditioner, keep_u: bool
@@ -108,6 +109,7 @@ class Iteration:
         """Leaves the residual zero at the fixed vertices."""
         system, u, shortcut = self._system, attempt.u, None if keep_u else self._shortcut
         values = shortcut.values(u, residual) if shortcut else output_values(system, u, residual)
+        noise = 0.0 if shortcut else noise_levels(system, u, residual)
         reactions = float(u[self._fixed] @ residual[self._fixed])
         residual[self._fixed] = 0
         if shortcut:
@@ -123,7 +125,8 @@ class Iteration:
             error = relative(errors, np.append(values + changes, norms[1]))
         # An output that passes through zero has a relative error that says nothing of the way left.
         target = abs(energy) * (self._limits.tolerance / min(error or 1.0, 1e3)) ** order
-        return _Verdict(values + changes, np.abs(changes) * self._doubt, error, abs(energy), target)
+        values = np.where(np.abs(values + changes) <= noise, 0.0, values + changes)
+        return _Verdict(values, np.abs(changes) * self._doubt, error, abs(energy), target)
 
     def _apply_on_free(self, conductances: Floats, vector: Floats) -> Floats:
         product = self._graph.apply(conductances, vector)

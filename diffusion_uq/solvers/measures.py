@@ -26,6 +26,16 @@ def output_values(system: System, u: Floats, residual: Floats) -> Floats:
     return np.array([j.weights @ u + j.reactions @ residual + j.constant for j in system.outputs])
 
 
+def noise_levels(system: System, u: Floats, residual: Floats) -> Floats:
+    """The size under which each output is only rounding, as one that vanishes by symmetry is."""
+    peak, flow = np.abs(u).max(), np.abs(residual).sum()
+    sizes = [
+        np.abs(j.weights).sum() * peak + j.reactions.max() * flow + abs(j.constant)
+        for j in system.outputs
+    ]
+    return 100 * _EPSILON * np.array(sizes)
+
+
 def output_changes(system: System, conductances: Floats, step: Floats) -> Floats:
     """What adding a step to u adds to each output."""
     pushed = system.stiffness.graph.apply(conductances, step)

@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import pyamg
@@ -17,9 +18,15 @@ from diffusion_uq.solvers.interface import (
     Solution,
     Unsolved,
     not_converged,
-    positive_coefficient,
+    one_by_one,
 )
-from diffusion_uq.solvers.measures import output_changes, output_values, relative, rounding_energy
+from diffusion_uq.solvers.measures import (
+    noise_levels,
+    output_changes,
+    output_values,
+    relative,
+    rounding_energy,
+)
 
 _RESTART = 40
 
@@ -31,11 +38,8 @@ class PlainSolver:
     limits: Limits
 
     def solve(self, nodes: Floats, keep_u: bool = False) -> Iterator[Solution | Unsolved]:
-        for s in nodes:
-            try:
-                yield self._solve(positive_coefficient(self.system, self.coefficient, s), keep_u)
-            except Unsolved as failure:
-                yield failure
+        solve = partial(self._solve, keep_u=keep_u)
+        return one_by_one(self.system, self.coefficient, nodes, solve)
 
     def _solve(self, a: Floats, keep_u: bool) -> Solution:
         system, free, limits = self.system, self.system.free, self.limits
@@ -72,5 +76,6 @@ class PlainSolver:
             error = relative(np.append(errors, norm(step)), np.append(values, norm(u)))
             floor = rounding_energy(stiffness.diagonal(), u)
             if error <= limits.tolerance or step @ residual <= floor:
-                return Solution(values, errors, iterations, u + system.shift if keep_u else None)
+                values[np.abs(values) <= noise_levels(system, u, residual)] = 0
+                return Solution.of(system, u, values, errors, iterations, keep_u)
         raise not_converged(iterations, error, limits)

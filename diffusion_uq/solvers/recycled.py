@@ -8,7 +8,7 @@ import numpy as np
 from diffusion_uq.arrays import Floats
 from diffusion_uq.fields import AffineCoefficient, Coefficient
 from diffusion_uq.model.system import System
-from diffusion_uq.solvers.interface import Limits, Solution, Solver, Unsolved, positive_coefficient
+from diffusion_uq.solvers.interface import Limits, Solution, Solver, Unsolved, one_by_one
 from diffusion_uq.solvers.iteration import Attempt, Iteration
 from diffusion_uq.solvers.subspace import Subspace
 
@@ -35,11 +35,8 @@ class GeneralSolver:
         self._last = system.lifting
 
     def solve(self, nodes: Floats, keep_u: bool = False) -> Iterator[Solution | Unsolved]:
-        for s in nodes:
-            try:
-                yield self._solve(positive_coefficient(self._system, self._coefficient, s), keep_u)
-            except Unsolved as failure:
-                yield failure
+        solve = partial(self._solve, keep_u=keep_u)
+        return one_by_one(self._system, self._coefficient, nodes, solve)
 
     def _solve(self, a: Floats, keep_u: bool) -> Solution:
         conductances, u = self._system.stiffness.conductances(a), self._last.copy()

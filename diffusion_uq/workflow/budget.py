@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from diffusion_uq.arrays import Floats, Integers
+from diffusion_uq.campaign import Record
 from diffusion_uq.errors import InputError, NodesFailed
 from diffusion_uq.study.tables import Study
 from diffusion_uq.workflow.decay import Decay
@@ -41,13 +42,15 @@ def error_budgets(sampler: Sampler, surrogate: Surrogate, decay: Decay) -> list[
     for output in range(len(worst)):
         parts = {"mesh": mesh.of(output), "grid": grid.of(output), "solver": solver.of(output)}
         known = {name: part["error"] for name, part in parts.items() if part["error"] is not None}
+        # An unknown grid error may well be the largest; the solver's is so only if all are known.
         largest = max(known, key=known.__getitem__)
+        is_named = "grid" in known and (largest != "solver" or "mesh" in known)
         budgets.append(
             parts
             | {
                 "total": math.hypot(*known.values()) if len(known) == len(parts) else None,
-                "largest": largest,
-                "remedy": _remedy(sampler.study, surrogate, largest),
+                "largest": largest if is_named else None,
+                "remedy": _remedy(sampler.study, surrogate, largest if is_named else "grid"),
                 "truncated_variance": 1 - expansion.captured if expansion else None,
             }
         )
@@ -62,10 +65,10 @@ def _mesh_and_grid(
         grid = Estimate(adaptation.grid_error, "from the refinement's last steps and its probes")
         if sampler.study.accuracy:
             return Estimate(adaptation.fidelity_error, "from the decay of mesh differences"), grid
-    elif len(surrogate.indices) > 1:
+    elif not surrogate.unvaried:
         grid = Estimate(decay.next_layer, "roughly, from the decay of the coefficients")
     else:
-        grid = Estimate(None, "a grid of one node shows no decay")
+        grid = Estimate(None, "the grid leaves some inputs unvaried")
 
     # A solve counts as one, or as more if its mesh is finer than the study's own.
     allowance = _EXTRA_SHARE * len(surrogate.nodes)
@@ -95,7 +98,8 @@ def _grid_error(sampler: Sampler, surrogate: Surrogate, decay: Decay, count: int
     steps = (np.arange(count) + 0.5) / count * importance.sum()
     drawn = order[np.searchsorted(np.cumsum(importance[order]), steps)]
     drawn = _well_posed(sampler, candidates, drawn)
-    misses = surrogate.expansion(candidates[drawn]) - _values_on(sampler, 0, candidates, drawn)
+    solved = sampler.values(_solved_on(sampler, 0, candidates, drawn))
+    misses = surrogate.expansion(candidates[drawn]) - solved
     errors = _rms(misses * np.sqrt(importance.mean() / importance[drawn, None]))
     return Estimate(errors, f"against {len(set(drawn))} extra solves at random inputs")
 
@@ -104,7 +108,8 @@ def _mesh_error(sampler: Sampler, count: int) -> Estimate:
     """Richardson's estimate, with the order that three meshes show, held between 1 and 2."""
     models, candidates = sampler.models, _random_inputs(sampler, count)
     drawn = _well_posed(sampler, candidates, np.arange(count))
-    values = [_values_on(sampler, mesh, candidates, drawn) for mesh in range(len(models))]
+    records = [_solved_on(sampler, mesh, candidates, drawn) for mesh in range(len(models))]
+    values = [sampler.comparable_values(each) for each in records]
     differences = [_rms(step) for step in np.diff(values, axis=0)]
     dimension = models[0].system.mesh.dimension
     widening = (models[0].plan.cells / models[1].plan.cells) ** (1 / dimension)
@@ -114,7 +119,8 @@ def _mesh_error(sampler: Sampler, count: int) -> Estimate:
             growth = np.clip(np.nan_to_num(differences[1] / differences[0]), widening, growth)
     meshes = ", ".join(model.plan.name for model in models)
     basis = f"by extrapolation from the meshes {meshes}, at {len(drawn)} random input"
-    return Estimate(differences[0] / abs(growth - 1), basis + "s" * (len(drawn) > 1))
+    limit = values[0] + (values[0] - values[1]) / (growth - 1)
+    return Estimate(_rms(sampler.values(records[0]) - limit), basis + "s" * (len(drawn) > 1))
 
 
 def _random_inputs(sampler: Sampler, count: int) -> Floats:
@@ -132,9 +138,9 @@ def _well_posed(sampler: Sampler, candidates: Floats, drawn: Integers) -> Intege
     return usable
 
 
-def _values_on(sampler: Sampler, mesh: int, candidates: Floats, drawn: Integers) -> Floats:
+def _solved_on(sampler: Sampler, mesh: int, candidates: Floats, drawn: Integers) -> list[Record]:
     names, meshes = [f"random {n}" for n in drawn], np.full(len(drawn), mesh)
-    return sampler.values(sampler.solve(names, candidates[drawn], meshes, extra=True))
+    return sampler.solve(names, candidates[drawn], meshes, extra=True)
 
 
 def _rms(values: Floats) -> Floats:
@@ -150,6 +156,8 @@ def _remedy(study: Study, surrogate: Surrogate, source: str) -> str:
         return way_on(study, surrogate.adaptation.reason)
     if study.grid.indices:
         return "add to grid.indices"
+    if study.grid.anisotropy:
+        return "raise grid.level, or even out grid.anisotropy"
     return "raise grid.levels" if study.grid.levels else "raise grid.level"
 
 

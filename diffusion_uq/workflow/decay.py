@@ -39,29 +39,22 @@ class Decay:
 
 
 def decay_of(expansion: spam.Expansion, indices: Integers, rule: str, growth: str | None) -> Decay:
-    """On Smolyak's grid the layers are its last two levels. Others are peeled from outside."""
+    """The last layer is where the grid ends in some direction. On Smolyak's it is the last level."""
     scheme = spam.rules.scheme(rule, growth)
     sizes = [scheme.size(level) for level in range(indices.max() + 1)]
-    first_levels = np.searchsorted(sizes, expansion.degrees, side="right")
-    terms = [_sparse(row) for row in first_levels]
+    terms = [_sparse(row) for row in np.searchsorted(sizes, expansion.degrees, side="right")]
+    present = {_sparse(row) for row in indices}
+    ends = [(m, k) for m in present for k in set(m) if tuple(sorted((*m, k))) not in present]
+    last = {m for m, _ in ends}
+    before = {m[: m.index(k)] + m[m.index(k) + 1 :] for m, k in ends} - last
 
-    remaining, layers = {_sparse(row) for row in indices}, []
-    for _ in range(2):
-        inner = {below for index in remaining for below in _predecessors(index)}
-        in_layer = [term in remaining and term not in inner for term in terms]
-        layers.append(expansion.coefficients * np.array(in_layer)[:, None])
-        remaining = inner
-    before, size = np.linalg.norm([layers[1], expansion.coefficients], axis=1)
-    return Decay(spam.Expansion(expansion.inputs, expansion.degrees, layers[0]), before, size)
+    def part(layer: set[tuple[int, ...]]) -> Floats:
+        return expansion.coefficients * np.array([term in layer for term in terms])[:, None]
 
-
-_Index = tuple[int, ...]
-"""Each input's number, as often as its level."""
+    norms = np.linalg.norm([part(before), expansion.coefficients], axis=1)
+    return Decay(spam.Expansion(expansion.inputs, expansion.degrees, part(last)), *norms)
 
 
-def _sparse(levels: Integers) -> _Index:
+def _sparse(levels: Integers) -> tuple[int, ...]:
+    """Each input's number, as often as its level."""
     return tuple(np.repeat(np.arange(len(levels)), levels).tolist())
-
-
-def _predecessors(index: _Index) -> list[_Index]:
-    return [index[:k] + index[k + 1 :] for k in range(len(index))]

@@ -122,5 +122,6 @@ class Models(Sequence[Model]):
                 "tolerance": self._tolerance,
                 "iterations": result.iterations,
                 "errors": result.errors.tolist(),
+                "deficits": result.deficits.tolist(),
             }
             yield position, Outcome(tuple(result.values), details, result.u)

@@ -3,12 +3,13 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.interpolate import interpn
 
 from diffusion_uq.arrays import Floats
 from diffusion_uq.model.mesh import Mesh
 from diffusion_uq.results.pictures import Pictures
 
-_PIXELS = 160
+_MOST_PIXELS, _LEAST_PIXELS = 160, 40  # A long thin domain is drawn stretched.
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,36 +22,45 @@ class Raster:
     @classmethod
     def over(cls, mesh: Mesh) -> "Raster":
         low, sides = mesh.vertices.min(axis=0), np.ptp(mesh.vertices, axis=0)
-        counts = [*np.maximum(24, np.rint(_PIXELS * sides[:2] / sides[:2].max())), 1][: len(low)]
-        shares = np.meshgrid(*((np.arange(count) + 0.5) / count for count in counts))
+        counts = np.maximum(_LEAST_PIXELS, np.rint(_MOST_PIXELS * sides[:2] / sides[:2].max()))
+        shares = np.meshgrid(*((np.arange(n) + 0.5) / n for n in [*counts, 1][: len(low)]))
         centres = low + sides * np.stack(shares, axis=-1).reshape(*shares[0].shape[:2], -1)
-        return cls(mesh, centres, np.isfinite(_interpolate(mesh, mesh.vertices[:, 0], centres)))
+        return cls(mesh, centres, np.isfinite(_image(mesh, mesh.vertices[:, 0], centres)))
 
     @property
     def positions(self) -> Floats:
         return self.centres[self.inside]
 
     def interpolate(self, at_vertices: Floats) -> Floats:
-        return _interpolate(self.mesh, at_vertices, self.positions)
+        return _image(self.mesh, at_vertices, self.centres)[self.inside]
 
     def pictures(self, at_positions: dict[str, Floats]) -> Pictures:
-        images = {caption: np.full(self.inside.shape, np.nan) for caption in at_positions}
-        for caption, values in at_positions.items():
-            images[caption][self.inside] = values
+        where = f", at z = {self.centres[0, 0, 2]:g}" if self.mesh.dimension == 3 else ""
+        images = np.full((len(at_positions), *self.inside.shape), np.nan)
+        for image, values in zip(images, at_positions.values(), strict=True):
+            image[self.inside] = values
         plane = self.mesh.vertices[:, :2]
-        return Pictures(np.ravel([plane.min(axis=0), plane.max(axis=0)], order="F"), images)
+        extent = np.ravel([plane.min(axis=0), plane.max(axis=0)], order="F")
+        return Pictures(extent, dict(zip([c + where for c in at_positions], images, strict=True)))
 
 
-def _interpolate(mesh: Mesh, values: Floats, positions: Floats) -> Floats:
+def _image(mesh: Mesh, values: Floats, centres: Floats) -> Floats:
     if mesh.axes:
-        from scipy.interpolate import interpn
-
-        return np.asarray(
-            interpn(mesh.axes, values.reshape([len(a) for a in mesh.axes]), positions)
-        )
-    from matplotlib.tri import LinearTriInterpolator, Triangulation
-
-    cells, (x, y) = mesh.cells, mesh.vertices.T
+        return np.asarray(interpn(mesh.axes, values.reshape([len(a) for a in mesh.axes]), centres))
+    # Each triangle paints the pixels that it covers. Unlike a point locator, this allows slits.
+    cells, image = mesh.cells, np.full(centres.shape[:2], np.nan)
     triangles = np.vstack([cells[:, [0, k, k + 1]] for k in range(1, cells.shape[1] - 1)])
-    surface = LinearTriInterpolator(Triangulation(x, y, triangles), values)
-    return np.asarray(surface(positions[..., 0], positions[..., 1]).filled(np.nan))
+    corners = (mesh.vertices[triangles] - centres[0, 0]) / (centres[1, 1] - centres[0, 0])
+    first = np.ceil(corners.min(axis=1) - 1e-9).astype(int)
+    spans = np.floor(corners.max(axis=1) + 1e-9).astype(int) + 1 - first
+    counts = spans.prod(axis=1)
+    owner = np.repeat(np.arange(len(triangles)), counts)
+    place = np.arange(len(owner)) - (np.cumsum(counts) - counts)[owner]
+    pixels = first[owner] + np.stack(np.divmod(place, spans[owner, 1]), axis=1)
+    ahead, behind = (np.roll(corners[owner], shift, axis=1) - pixels[:, None] for shift in (-1, 1))
+    areas = ahead[..., 0] * behind[..., 1] - ahead[..., 1] * behind[..., 0]
+    shares = areas / areas.sum(axis=1, keepdims=True)
+    covered = shares.min(axis=1) > -1e-9
+    columns, rows = pixels[covered].T
+    image[rows, columns] = (shares * values[triangles[owner]]).sum(axis=1)[covered]
+    return image

@@ -53,8 +53,14 @@ class Sampler:
         return [records[n] for n in np.argsort(order)]
 
     def values(self, records: list[Record]) -> Floats:
-        """(records, outputs), in the study's order."""
+        """(records, outputs), in the study's order. Meshes that are combined must be comparable."""
+        if self.study.accuracy:
+            return self.comparable_values(records)
         return self._in_study_order([record.values for record in records])
+
+    def comparable_values(self, records: list[Record]) -> Floats:
+        """Values whose error falls steadily from mesh to mesh."""
+        return self._in_study_order([np.add(r.values, r.details["deficits"]) for r in records])
 
     def errors(self, records: list[Record]) -> Floats:
         return self._in_study_order([record.details["errors"] for record in records])

@@ -88,6 +88,12 @@ def _shortfall(study: Study, surrogate: Surrogate) -> str | None:
 
 def _warnings(sampler: Sampler, surrogate: Surrogate, decay: Decay) -> list[str]:
     study, warnings = sampler.study, sampler.models[0].warnings()
+    if unvaried := surrogate.unvaried:
+        names = ", ".join(f"s{k}" for k in unvaried[:10]) + ", ..." * (len(unvaried) > 10)
+        warnings.append(
+            f"the grid never varies {names}. The standard deviation leaves out whatever these "
+            "inputs cause, and their Sobol indices are 0 for that reason alone."
+        )
     # One level has no decay to judge, and a refinement that converged has judged for itself.
     if surrogate.indices.max() > 1 and not (
         surrogate.adaptation and surrogate.adaptation.converged

@@ -29,6 +29,11 @@ class Surrogate:
     records: list[Record]
     adaptation: spam.Adaptation | None = None
 
+    @property
+    def unvaried(self) -> list[int]:
+        """The inputs, counted from 1, that have one value at all nodes of the grid."""
+        return [int(k) + 1 for k in np.flatnonzero(~self.indices.any(axis=0))]
+
 
 def on_fixed_grid(sampler: Sampler, grid: spam.Grid) -> Surrogate:
     names, meshes = node_names(grid.rule, grid.labels), np.zeros(len(grid.nodes), dtype=np.int64)

@@ -1,5 +1,6 @@
 """The fast assembly and the outputs, against slow or exact ones."""
 
+import meshio
 import numpy as np
 import pytest
 from hypothesis import given
@@ -8,8 +9,10 @@ from running import PLATE, ROOT, models, outputs
 
 from diffusion_uq.model.mesh import box_mesh
 from diffusion_uq.model.outputs import Integral
-from diffusion_uq.model.quadrature import point_weights
+from diffusion_uq.model.points import point_weights
 from diffusion_uq.model.system import Problem, discretize
+from diffusion_uq.model.vtu import write_vtu
+from diffusion_uq.workflow.raster import Raster
 
 MESHES = [
     "data/examples/plate.msh",
@@ -75,3 +78,20 @@ def test_fluxes_add_up_to_the_source(method):
     (fluxes,) = outputs("paper", overrides, [[0.3, -0.8, 0.5, 0.1, 0.9]])
     assert fluxes.sum() == pytest.approx(2, rel=1e-12)
     assert fluxes[-1] == pytest.approx(-0.5, rel=1e-12)
+
+
+def test_pictures_reproduce_linear_functions_and_leave_the_hole_out(plate):
+    raster = Raster.over(plate.system.mesh)
+    slopes = np.array([2.0, -3.0])
+    found = raster.interpolate(plate.system.mesh.vertices @ slopes)
+    np.testing.assert_allclose(found, raster.positions @ slopes, atol=1e-12)
+    radii = np.linalg.norm(raster.centres - [0.7, 0.5], axis=2)
+    assert raster.inside[radii > 0.2].all()
+    assert not raster.inside[radii < 0.19].any()
+
+
+def test_bricks_have_positive_volumes_in_vtk(tmp_path):
+    write_vtu(tmp_path / "box.vtu", box_mesh([0, 0, 0], [1, 2, 3], [2, 3, 4]), {})
+    written = meshio.read(tmp_path / "box.vtu")
+    corners = written.points[written.cells_dict["hexahedron"]]
+    assert np.linalg.det(corners[:, [1, 3, 4]] - corners[:, :1]).sum() == pytest.approx(6)

@@ -83,3 +83,57 @@ def test_mesh_error_of_a_gmsh_mesh_comes_from_a_finer_one(tmp_path):
     finer = diffusion_uq.run(PLATE, tmp_path / "finer", overrides=overrides).summary["outputs"]
     error = abs(estimated["outflow"]["mean"] - finer["outflow"]["mean"])
     assert 0.5 < estimated["outflow"]["error_budget"]["mesh"]["error"] / error < 2
+
+
+@pytest.fixture
+def level_field(scratch):
+    """a = exp(0.2 sum s), so that u is a known multiple of Poisson's solution."""
+    (scratch / "level.py").write_text("import math\ndef a(x, s): return math.exp(0.2 * sum(s))\n")
+    return {"mesh": {"cells": 32}, "field": {"python": "level.py:a", "terms": 3}}
+
+
+def poisson(x, y):
+    k = np.pi * np.arange(1, 200, 2)
+    waves = np.sin(k * x) * np.cosh(k * (y - 0.5)) / np.cosh(k / 2)
+    return x * (1 - x) / 2 - 4 * np.sum(waves / k**3)
+
+
+def test_point_values_between_vertices_have_honest_mesh_errors(level_field):
+    points = {"a": [0.26, 0.26], "b": [0.3, 0.7], "c": [0.51, 0.13]}
+    study = level_field | {"outputs": {n: {"kind": "point", "at": x} for n, x in points.items()}}
+    fixed = diffusion_uq.run(study).summary["outputs"]
+    chosen = diffusion_uq.run(study, overrides={"accuracy.tolerance": 1e-3}).summary["outputs"]
+    for name, point in points.items():
+        mean = poisson(*point) * (np.sinh(0.2) / 0.2) ** 3
+        estimate = fixed[name]["error_budget"]["mesh"]["error"]
+        assert 0.5 < estimate / abs(fixed[name]["mean"] - mean) < 2
+        assert chosen[name]["mean"] == pytest.approx(mean, rel=1e-3)
+
+
+def test_an_input_that_is_never_varied_is_pointed_out(level_field):
+    found = diffusion_uq.run(
+        level_field | {"grid": {"kind": "tensor", "levels": [3, 3, 0]}}
+    ).summary
+    budget = found["outputs"]["g"]["error_budget"]
+    assert (budget["grid"]["error"], budget["remedy"]) == (None, "raise grid.levels")
+    assert "never varies s3" in found["warnings"][0]
+
+
+@pytest.mark.parametrize(
+    "grid", [{"kind": "tensor", "levels": [3, 3, 1]}, {"anisotropy": [1, 1, 3]}]
+)
+def test_an_input_that_is_varied_little_is_not_overlooked(level_field, grid):
+    results = diffusion_uq.run(level_field | {"grid": grid}, overrides={"mesh.cells": 4})
+    g, nodes = results.expansions["g"], np.random.default_rng(0).uniform(-1, 1, (1000, 3))
+    error = np.std(g(nodes) - g([[0, 0, 0]]) * np.exp(-0.2 * nodes.sum(axis=1)))
+    assert results.summary["outputs"]["g"]["error_budget"]["grid"]["error"] > error / 2
+
+
+def test_an_output_that_vanishes_by_symmetry_does_not_hold_up_refinement(level_field, scratch):
+    (scratch / "odd.py").write_text("def weight(x): return x[:, 0] - 0.5\n")
+    both = {"g": {"kind": "integral"}, "z": {"kind": "integral", "weight": "odd.py:weight"}}
+    found = diffusion_uq.run(
+        level_field | {"outputs": both, "accuracy": {"tolerance": 1e-2}}
+    ).summary
+    assert found["nodes"] < 100
+    assert (found["outputs"]["z"]["mean"], found["outputs"]["z"]["std"]) == (0, 0)

@@ -9,9 +9,10 @@ import re
 import shutil
 import subprocess
 
+import launching
 import numpy as np
 import pytest
-from running import command, contents
+from running import COMMAND, command, contents
 
 import diffusion_uq
 
@@ -96,6 +97,13 @@ def test_a_damaged_or_newer_folder_is_explained(results, tmp_path, file, text, n
     assert named in ended.err
 
 
+def test_names_print_in_an_ascii_locale(results, tmp_path):
+    (tmp_path / "points.csv").write_text("s1,s2,place\n0,0,Zürich\n", encoding="utf-8")
+    words = [*COMMAND, "predict", results.directory, tmp_path / "points.csv"]
+    ascii_only = {"LC_ALL": "C", "PYTHONUTF8": 0, "PYTHONCOERCECLOCALE": 0}
+    assert "Zürich" in launching.run(words, env=ascii_only, encoding="utf-8").stdout
+
+
 def predict(results, tmp_path, text, encoding="utf-8"):
     (tmp_path / "points.csv").write_bytes(text.encode(encoding))
     ended = command("predict", results.directory, tmp_path / "points.csv")
@@ -108,6 +116,7 @@ def predict(results, tmp_path, text, encoding="utf-8"):
     [
         "s1,s2\n0.5,-0.25\n0.001,1\n",
         "S2 , S1\r\n-0.25 , .5\r\n,\r\n\r\n1,1E-03",
+        "# s1 s2\n5e-1 -2.5e-1\n1e-3 1\n",
         "sep=;\ns1;s2;\n0,5;-0,25;\n0,001;1;\n",
         'My points\n\nid\ts1\ts2\n"a\tb"\t0.5\t\u22120.25\nb\t0.001\t+1\n',
         's1,s2\r"0,5","-0,25"\r"0,001",1\r',

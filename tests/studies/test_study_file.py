@@ -19,6 +19,10 @@ SQUARE = """$MeshFormat\n2.2 0 8\n$EndMeshFormat
 $Nodes\n4\n1 0 0 0\n2 1 0 0\n3 1 1 0\n4 {last}\n$EndNodes
 $Elements\n1\n1 3 2 1 1 1 2 3 4\n$EndElements
 """
+APART = """$MeshFormat\n2.2 0 8\n$EndMeshFormat
+$Nodes\n6\n1 0 0 0\n2 1 0 0\n3 1 1 0\n4 0 0 0\n5 1 1 0\n6 0 1 0\n$EndNodes
+$Elements\n2\n1 2 2 1 1 1 2 3\n2 2 2 1 1 4 5 6\n$EndElements
+"""
 
 MISTAKES = [
     (["grid.levle=3"], ["grid.levle", "'level'"]),
@@ -73,6 +77,8 @@ MISTAKES = [
     (["accuracy.tolerance=1e-3", "accuracy.max_cells=8"], ["accuracy.max_cells"]),
     (["accuracy.tolerance=1e-3", "solution.statistics=true"], ["solution.statistics"]),
     (["mesh={file='user.py'}"], ["user.py", "Gmsh"]),
+    (["mesh={file='apart.msh'}"], ["apart.msh", "Coherence"]),
+    (["equation.source=sin(x)"], ["equation.source", "file.py:function"]),
     (["mesh={file='cut.msh'}"], ["cut.msh"]),
     (["mesh={file='twisted.msh'}"], ["twisted.msh", "non-convex"]),
     (["mesh={file='bent.msh'}"], ["bent.msh", "plane"]),
@@ -89,6 +95,7 @@ def test_a_mistake_exits_2_and_names_its_cause(scratch, changes, named):
         "typo.py": "def f(x)\n",
         "plate.msh": mesh,
         "cut.msh": mesh[: len(mesh) // 2],
+        "apart.msh": APART,
         "twisted.msh": SQUARE.format(last="2 0.5 0"),
         "bent.msh": SQUARE.format(last="0 1 0.5"),
     }
