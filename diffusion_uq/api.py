@@ -3,10 +3,11 @@
 import os
 from collections.abc import Mapping
 from importlib import import_module
+from types import ModuleType
 from typing import TYPE_CHECKING, Any
 
-from diffusion_uq.campaign import World
 from diffusion_uq.errors import IncompleteError
+from diffusion_uq.ranks import World
 
 if TYPE_CHECKING:
     from diffusion_uq.results.folder import Results
@@ -34,8 +35,15 @@ def run(
 
 
 def run_on(world: World, *arguments: Any) -> "Results":
+    def import_the_rest() -> ModuleType:
+        try:
+            return import_module("diffusion_uq.workflow.execution")
+        except ImportError as error:
+            raise IncompleteError(
+                f"Rank {world.rank} has a broken installation: {error}"
+            ) from error
+
     with world.limit_threads():
-        # Imported as a step, because a broken installation on one host must stop all ranks.
-        execution = world.together(lambda: import_module("diffusion_uq.workflow.execution"))
+        execution = world.together(import_the_rest)
         results: Results = execution.execute(world, *arguments)
     return results

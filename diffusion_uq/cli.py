@@ -12,12 +12,12 @@ from diffusion_uq.errors import IncompleteError, InputError
 from diffusion_uq.study.overrides import parse_overrides
 
 if TYPE_CHECKING:
-    from diffusion_uq.campaign import World
+    from diffusion_uq.ranks import World
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
     options = _parser().parse_args(arguments)
-    from diffusion_uq.campaign import World
+    from diffusion_uq.ranks import World
 
     if isinstance(sys.stdout, io.TextIOWrapper):
         # Batch jobs often have an ASCII locale, and names and titles may be in any script.
@@ -109,7 +109,7 @@ def _run(options: argparse.Namespace, world: "World") -> None:
 
 def _check(options: argparse.Namespace) -> None:
     """say what a run would do and cost"""
-    from diffusion_uq.campaign import World
+    from diffusion_uq.ranks import World
     from diffusion_uq.workflow.forecast import forecast
     from diffusion_uq.workflow.plan import prepare
 

@@ -20,7 +20,8 @@ from unittest.mock import patch
 
 import numpy as np
 
-from diffusion_uq.campaign import Campaign, Outcome, Task, World, conduct, read_status, schedule
+from diffusion_uq.campaign import Campaign, Outcome, Task, conduct, read_status, schedule
+from diffusion_uq.ranks import World
 
 
 @dataclass(frozen=True)

@@ -92,7 +92,7 @@ def time_plain(study: str, overrides: dict[str, Any], sample: int) -> None:
     """Runs in a process of its own. Prints the set-up's seconds, a node's, and the node count."""
     import numpy as np
 
-    from diffusion_uq.campaign import World
+    from diffusion_uq.ranks import World
     from diffusion_uq.workflow.plan import prepare
 
     start = time.perf_counter()

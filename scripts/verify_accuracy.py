@@ -13,7 +13,7 @@ import numpy as np
 
 import diffusion_uq
 from diffusion_uq.arrays import Floats
-from diffusion_uq.campaign import World
+from diffusion_uq.ranks import World
 from diffusion_uq.workflow.plan import prepare
 
 POINTS = 4000

@@ -13,7 +13,7 @@ from scipy.spatial import KDTree
 
 import diffusion_uq
 from diffusion_uq.arrays import Floats
-from diffusion_uq.campaign import World
+from diffusion_uq.ranks import World
 from diffusion_uq.workflow.plan import prepare
 
 REFERENCE = Path(__file__).parents[1] / "tests/reference"

@@ -9,8 +9,8 @@ from types import SimpleNamespace
 
 import numpy as np
 
-from diffusion_uq.campaign import World
 from diffusion_uq.cli import main
+from diffusion_uq.ranks import World
 from diffusion_uq.workflow.plan import prepare
 
 ROOT = Path(__file__).parents[1]

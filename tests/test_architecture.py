@@ -17,7 +17,8 @@ MAY_IMPORT = {
     "fields": SHARED,
     "model": SHARED | {"settings"},
     "solvers": SHARED | {"settings", "fields", "model"},
-    "campaign": SHARED,
+    "ranks": {"errors"},
+    "campaign": SHARED | {"ranks"},
     "results": SHARED | {"spam"},
     "report": SHARED | {"spam", "results"},
     "paper_figures": SHARED | {"spam", "results", "report"},
@@ -26,7 +27,7 @@ MAY_IMPORT = {
 MAY_IMPORT["workflow"] = set(MAY_IMPORT) - {"paper_figures"}
 ENTRY_POINTS = {"__init__", "__main__", "api", "cli"}
 LIBRARY_HOMES = {
-    "mpi4py": {"campaign"},
+    "mpi4py": {"ranks"},
     "skfem": {"model"},
     "meshio": {"model"},
     "pyamg": {"solvers"},

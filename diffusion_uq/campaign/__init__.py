@@ -4,7 +4,6 @@ from diffusion_uq.campaign.conduct import conduct
 from diffusion_uq.campaign.leader import Campaign
 from diffusion_uq.campaign.status import Status, read_status
 from diffusion_uq.campaign.values import Evaluator, Failure, Outcome, Record, Task
-from diffusion_uq.campaign.world import World
 
 __all__ = [
     "Campaign",
@@ -14,7 +13,6 @@ __all__ = [
     "Record",
     "Status",
     "Task",
-    "World",
     "conduct",
     "read_status",
 ]

@@ -13,12 +13,12 @@ from diffusion_uq.campaign import folder, lock
 from diffusion_uq.campaign.folder import Description, Manifest, RunLog
 from diffusion_uq.campaign.journal import Journal, Ledger, find_journals, read_ledger
 from diffusion_uq.campaign.leader import Campaign
-from diffusion_uq.campaign.phase import CARRY_ON, LEADER, Phase, Stopped
 from diffusion_uq.campaign.progress import Progress
 from diffusion_uq.campaign.values import Evaluator, Record
 from diffusion_uq.campaign.worker import Worker, serve
-from diffusion_uq.campaign.world import World
 from diffusion_uq.errors import IncompleteError, InputError
+from diffusion_uq.ranks.phase import CARRY_ON, LEADER, Phase, Stopped
+from diffusion_uq.ranks.world import World
 
 T = TypeVar("T")
 Admit = Callable[[Description | None, Mapping[str, Record]], Description]

@@ -13,11 +13,11 @@ from contextlib import contextmanager
 from dataclasses import replace
 
 from diffusion_uq.campaign.journal import Journal
-from diffusion_uq.campaign.phase import LEADER, Phase
-from diffusion_uq.campaign.polling import in_background, wait_until
 from diffusion_uq.campaign.schedule import Schedule
 from diffusion_uq.campaign.values import Record, Task
 from diffusion_uq.campaign.worker import Report, Worker
+from diffusion_uq.ranks.phase import LEADER, Phase
+from diffusion_uq.ranks.polling import in_background, wait_until
 
 # Shortest and longest. Each poll takes the GIL from the model; alone, it only shows progress.
 _POLLING_INTERVALS = (1e-3, 0.015)

@@ -6,12 +6,12 @@ from collections.abc import Sequence
 from diffusion_uq.campaign.dispatch import Dispatcher
 from diffusion_uq.campaign.folder import RunLog
 from diffusion_uq.campaign.journal import Journal, Ledger
-from diffusion_uq.campaign.phase import Phase
 from diffusion_uq.campaign.progress import Progress
 from diffusion_uq.campaign.schedule import Pace, Paces, Schedule
 from diffusion_uq.campaign.values import Record, Task, describe_failures
 from diffusion_uq.campaign.worker import Worker
 from diffusion_uq.errors import NodesFailed
+from diffusion_uq.ranks.phase import Phase
 
 _FAILURES_SHOWN = 5
 
@@ -92,5 +92,6 @@ class Campaign:
             headline = f"{len(failures):,} of {wanted:,} nodes failed"
         raise NodesFailed(
             f"{label}: {headline}:\n{describe_failures(failures, _FAILURES_SHOWN)}\n"
-            "Finished solves are kept: the same command tries only the others again."
+            "Finished solves are kept: the same command tries only the others again. "
+            "If you change the model, run it in a new folder."
         )

@@ -13,8 +13,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from diffusion_uq.campaign.polling import in_background
 from diffusion_uq.errors import InputError
+from diffusion_uq.ranks.polling import in_background
 
 HEARTBEAT_SECONDS = 3.0
 LEASE_SECONDS = 30.0

@@ -28,7 +28,10 @@ class Status:
     message: str
 
     def __str__(self) -> str:
-        lines = [f"{self.state}: {self.solved:,} of {self.wanted:,} nodes solved"]
+        has_gaps = self.state == "finished" and self.solved < self.wanted
+        lines = [
+            f"{'damaged' if has_gaps else self.state}: {self.solved:,} of {self.wanted:,} nodes solved"
+        ]
         if self.stored > self.solved:
             lines[0] += f", and {self.stored - self.solved:,} more stored"
         if self.failures:

@@ -10,12 +10,12 @@ from pathlib import Path
 
 import numpy as np
 
-from diffusion_uq.campaign.interruption import Interruption
 from diffusion_uq.campaign.journal import Journal, JournalWriter
-from diffusion_uq.campaign.phase import LEADER, Phase
-from diffusion_uq.campaign.polling import wait_until
 from diffusion_uq.campaign.values import Evaluator, Failure, Outcome, Task
 from diffusion_uq.errors import InputError
+from diffusion_uq.ranks.interruption import Interruption
+from diffusion_uq.ranks.phase import LEADER, Phase
+from diffusion_uq.ranks.polling import wait_until
 
 _LONGEST_CAUSE = 2000
 

@@ -1,14 +1,8 @@
 """Functions that a study names as "file.py:function"."""
 
-import hashlib
-import linecache
-import sys
-import traceback
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass, field
+from collections.abc import Callable
+from dataclasses import dataclass
 from pathlib import Path
-from types import ModuleType
 from typing import TYPE_CHECKING, Annotated, Any
 
 import numpy as np
@@ -18,66 +12,7 @@ from pydantic_core import core_schema
 from diffusion_uq.arrays import Floats
 from diffusion_uq.errors import InputError
 from diffusion_uq.settings.table import nearest
-from diffusion_uq.text import read_text
-
-
-class UserCodeError(InputError):
-    """The user's Python raised an exception. The message shows their lines and none of ours."""
-
-
-@dataclass
-class UserFiles:
-    """The files that one study brings along, each Python file run once."""
-
-    folder: Path
-    shipped: Path | None = None
-    """For a built-in study, where its own files are. All others are in `folder`."""
-    digests: dict[str, str] = field(default_factory=dict)
-    """A hash of the contents of each file, by its name in the study."""
-    _modules: dict[str, ModuleType] = field(default_factory=dict)
-
-    def path(self, name: str) -> Path:
-        if self.shipped and (self.shipped / name).is_file():
-            return self.shipped / name
-        return self.folder / Path(name).expanduser()
-
-    def track(self, name: str) -> None:
-        """Note the contents of a data file."""
-        try:
-            with self.path(name).open("rb") as file:
-                self.digests[name] = hashlib.file_digest(file, "sha256").hexdigest()
-        except OSError as error:
-            raise InputError(f"Cannot read {self.path(name)}: {error.strerror}.") from None
-
-    def module(self, name: str) -> ModuleType:
-        if name not in self._modules:
-            self._modules[name] = self._run(name)
-        return self._modules[name]
-
-    def _source(self, name: str) -> str:
-        source = read_text(self.path(name))
-        self.digests[name] = hashlib.sha256(source.encode()).hexdigest()
-        return source
-
-    def _run(self, name: str) -> ModuleType:
-        path, source = self.path(name).resolve(), self._source(name)
-        module = ModuleType(f"_study_{path.stem}")
-        module.__file__ = str(path)
-        sys.modules[module.__name__] = module  # Dataclasses look their module up.
-        linecache.cache[str(path)] = (len(source), None, source.splitlines(True), str(path))
-        if str(path.parent) not in sys.path:
-            sys.path.insert(0, str(path.parent))
-        before = set(sys.modules)
-        with _showing_their_lines(path):
-            exec(compile(source, str(path), "exec"), module.__dict__)
-        for imported in sorted(set(sys.modules) - before):
-            # A module beside the file is part of the model: hash it, and read it anew next time.
-            file = Path(getattr(sys.modules[imported], "__file__", None) or "")
-            stem = path.parent.joinpath(*imported.split("."))
-            if file in (stem.with_suffix(".py"), stem / "__init__.py"):
-                self._source((Path(name).parent / file.relative_to(path.parent)).as_posix())
-                del sys.modules[imported]
-        return module
+from diffusion_uq.settings.user_files import UserFiles, showing_their_lines
 
 
 @dataclass(frozen=True)
@@ -87,7 +22,7 @@ class UserFunction:
     function: Callable[..., Any]
 
     def __call__(self, *arguments: Any) -> Any:
-        with _showing_their_lines(self.path):
+        with showing_their_lines(self.path):
             return self.function(*arguments)
 
     @classmethod
@@ -146,23 +81,3 @@ def evaluate(formula: Formula, x: Floats, *more: Any) -> Floats:
         where = x[np.argmin(np.isfinite(values))]
         raise InputError(f"{formula.reference} is not finite at x = {where.tolist()}.")
     return values
-
-
-@contextmanager
-def _showing_their_lines(path: Path) -> Iterator[None]:
-    try:
-        yield
-    except (Exception, SystemExit) as error:
-        frames = traceback.extract_tb(error.__traceback__)
-        theirs = [frame for frame in frames if _is_theirs(Path(frame.filename), path.parent)]
-        *source, summary = traceback.format_exception_only(error)
-        lines = [f"{path.name} raised {summary}", *traceback.format_list(theirs), *source]
-        raise UserCodeError("".join(lines).rstrip()) from None
-
-
-def _is_theirs(file: Path, folder: Path) -> bool:
-    ours = Path(__file__).parents[1]
-    if file.parent == folder:
-        return True
-    installed = "site-packages" in file.parts or file.is_relative_to(sys.base_prefix)
-    return file.is_relative_to(folder) and not installed and not file.is_relative_to(ours)

@@ -33,7 +33,7 @@ def noise_levels(system: System, u: Floats, residual: Floats) -> Floats:
         np.abs(j.weights).sum() * peak + j.reactions.max() * flow + abs(j.constant)
         for j in system.outputs
     ]
-    return 100 * _EPSILON * np.array(sizes)
+    return np.array(sizes) * (100 * _EPSILON)
 
 
 def output_changes(system: System, conductances: Floats, step: Floats) -> Floats:

@@ -1,6 +1,5 @@
 """From a file or a built-in name, and any overrides, to a checked study."""
 
-import copy
 import os
 import tomllib
 from collections.abc import Mapping
@@ -8,6 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
@@ -35,13 +35,15 @@ class LoadedStudy:
 def load_study(source: Source, overrides: Mapping[str, Any] | None = None) -> LoadedStudy:
     """`overrides` maps dotted keys to new values, or to None to remove them."""
     if isinstance(source, Mapping):
-        name, files, table = "study", UserFiles(Path.cwd()), copy.deepcopy(dict(source))
+        name, files, table = "study", UserFiles(Path.cwd()), _as_toml_values(source)
     else:
         path = _find(os.fspath(source))
         name, files, table = path.stem, UserFiles(path.absolute().parent), _parse(path)
         if path in builtin_studies().values():
             files = UserFiles(Path.cwd(), shipped=path.parent)
-    for key, value in (overrides or {}).items():
+    if not isinstance(overrides, Mapping | None):
+        raise InputError('overrides should be a dict, such as {"grid.level": 3}.')
+    for key, value in _as_toml_values(overrides or {}).items():
         override(table, key, value)
     try:
         study = Study.model_validate(table, context=files)
@@ -51,6 +53,17 @@ def load_study(source: Source, overrides: Mapping[str, Any] | None = None) -> Lo
     for file in filter(None, [study.mesh.file, *study.depends_on]):
         files.track(file)
     return LoadedStudy(name, study, files)
+
+
+def _as_toml_values(value: Any) -> Any:
+    """A copy with tuples, paths and NumPy's types as a file would give them."""
+    if isinstance(value, Mapping):
+        return {str(key): _as_toml_values(entry) for key, entry in value.items()}
+    if isinstance(value, list | tuple):
+        return [_as_toml_values(entry) for entry in value]
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    return os.fspath(value) if isinstance(value, os.PathLike) else value
 
 
 def _find(name: str) -> Path:
@@ -76,6 +89,7 @@ def _describe(problem: ErrorDetails) -> str:
     """One line that starts with the dotted key."""
     context, value = problem.get("ctx", {}), problem["input"]
     parts = [*problem["loc"], *([context["key"]] if "key" in context else [])]
+    in_list = bool(parts) and isinstance(parts[-1], int) and problem["type"].endswith("_type")
     key = "".join(f"[{p}]" if isinstance(p, int) else f".{p}" for p in parts)[1:] or "the study"
     match problem["type"]:
         case "value_error":
@@ -86,7 +100,10 @@ def _describe(problem: ErrorDetails) -> str:
             return f"{key}: is needed."
         case "model_type" | "dict_type":
             return f"{key}: should be a table, not {value!r}."
-    return f"{key}: {problem['msg'].removeprefix('Input ')}, not {value!r}."
+    wanted = problem["msg"].removeprefix("Input ")
+    if in_list:
+        return f"{key.rpartition('[')[0]}: each entry {wanted}, not {value!r}. A list is [1, 2]."
+    return f"{key}: {wanted}, not {value!r}."
 
 
 def _where_it_belongs(key: str) -> str:

@@ -39,7 +39,7 @@ class Decay:
 
 
 def decay_of(expansion: spam.Expansion, indices: Integers, rule: str, growth: str | None) -> Decay:
-    """The last layer is where the grid ends in some direction. On Smolyak's it is the last level."""
+    """The last layer is where the grid ends in some direction: on Smolyak's, the last level."""
     scheme = spam.rules.scheme(rule, growth)
     sizes = [scheme.size(level) for level in range(indices.max() + 1)]
     terms = [_sparse(row) for row in np.searchsorted(sizes, expansion.degrees, side="right")]
@@ -49,7 +49,7 @@ def decay_of(expansion: spam.Expansion, indices: Integers, rule: str, growth: st
     before = {m[: m.index(k)] + m[m.index(k) + 1 :] for m, k in ends} - last
 
     def part(layer: set[tuple[int, ...]]) -> Floats:
-        return expansion.coefficients * np.array([term in layer for term in terms])[:, None]
+        return np.where([[term in layer] for term in terms], expansion.coefficients, 0.0)
 
     norms = np.linalg.norm([part(before), expansion.coefficients], axis=1)
     return Decay(spam.Expansion(expansion.inputs, expansion.degrees, part(last)), *norms)

@@ -9,7 +9,9 @@ from pathlib import Path
 from typing import Any
 
 import spam
-from diffusion_uq.campaign import Campaign, World, conduct
+from diffusion_uq.campaign import Campaign, conduct
+from diffusion_uq.errors import InputError
+from diffusion_uq.ranks import World
 from diffusion_uq.results import folder
 from diffusion_uq.study.loading import Source
 from diffusion_uq.workflow.field_pictures import field_pictures
@@ -33,6 +35,8 @@ def execute(
     started = time.perf_counter()
     plan = prepare(world, source, overrides)
     shown = Path("results", plan.loaded.name) if directory is None else Path(directory)
+    leaders = world.share(shown)
+    world.together(lambda: _require_one_folder(leaders, shown))
     target, told = shown.absolute(), set()
 
     def warn(warnings: list[str]) -> None:
@@ -49,6 +53,11 @@ def execute(
 
     admission = partial(admit, plan.loaded, shown)
     return conduct(world, target, admission, plan.models.evaluate, drive, quiet=quiet)
+
+
+def _require_one_folder(leaders: Path, own: Path) -> None:
+    if own != leaders:
+        raise InputError(f"All ranks share one results folder, but they name {leaders} and {own}.")
 
 
 def _solve_and_write(
@@ -74,8 +83,8 @@ def _solve_and_write(
         field_pictures(models).save(directory / folder.FIELD_PICTURES)
     if study.solution.statistics:
         write_statistics(directory, models[0].system.mesh, study.grid, surrogate)
-    else:  # They would belong to another grid.
-        for name in (folder.SOLUTION_MESH, folder.SOLUTION_PICTURES, folder.SOLUTION_FIGURE):
+    elif (directory / folder.SOLUTION_PICTURES).exists():  # They may belong to another grid.
+        for name in (folder.SOLUTION_MESH, folder.SOLUTION_FIGURE, folder.SOLUTION_PICTURES):
             (directory / name).unlink(missing_ok=True)
     write_numbers(directory, sampler, surrogate, summary)
 

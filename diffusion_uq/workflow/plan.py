@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from typing import Any
 
 import spam
-from diffusion_uq.campaign import World
 from diffusion_uq.errors import InputError
 from diffusion_uq.fields import KarhunenLoeve
+from diffusion_uq.ranks import World
 from diffusion_uq.study.loading import LoadedStudy, Source, load_study
 from diffusion_uq.workflow.meshes import MeshPlan, domain_of, plan_meshes
 from diffusion_uq.workflow.models import Models

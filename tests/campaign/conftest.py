@@ -6,7 +6,8 @@ import launching
 import numpy as np
 import pytest
 
-from diffusion_uq.campaign import Outcome, Task, World, conduct
+from diffusion_uq.campaign import Outcome, Task, conduct
+from diffusion_uq.ranks import World
 
 
 class Driver:

@@ -15,8 +15,9 @@ from pathlib import Path
 
 import numpy as np
 
-from diffusion_uq.campaign import Outcome, Task, World, conduct
+from diffusion_uq.campaign import Outcome, Task, conduct
 from diffusion_uq.errors import IncompleteError, InputError
+from diffusion_uq.ranks import World
 
 directory = Path(sys.argv[1])
 options = json.loads(sys.argv[2])

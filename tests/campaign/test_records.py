@@ -9,7 +9,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from diffusion_uq.campaign import Outcome, Task, World, conduct, read_status
+from diffusion_uq.campaign import Outcome, Task, conduct, read_status
+from diffusion_uq.ranks import World
 
 finite = st.floats(allow_nan=False, allow_infinity=False)
 awkward = st.text('a1 \n\r\0"\\,}é\u2028')

@@ -8,13 +8,13 @@ from concurrent.futures import ThreadPoolExecutor
 import launching
 import pytest
 
-from diffusion_uq.campaign import World
-from diffusion_uq.campaign.launcher import find_launch
 from diffusion_uq.errors import IncompleteError
+from diffusion_uq.ranks import World
+from diffusion_uq.ranks.launcher import find_launch
 
 PRELUDE = """
 import json, os, sys, time
-from diffusion_uq.campaign import World, phase
+from diffusion_uq.ranks import World, phase
 from diffusion_uq.errors import InputError
 world = World.join()
 

@@ -11,9 +11,9 @@ import diffusion_uq
 
 MODEL = """import os, time
 import numpy as np
-from sizes import SLOPE
 
 def coefficient(x, s):
+    from sizes import SLOPE
     time.sleep(float(os.environ.get("PAUSE", 0)))
     if s[0] > 0.9 and os.path.exists("fragile"):
         raise ValueError("too far out")
@@ -144,11 +144,23 @@ def test_failed_nodes_are_recorded_and_only_they_are_retried(out, scratch):
 
 def test_an_import_error_on_one_rank_ends_all_with_one_message(out, scratch):
     on_rank_1 = "from mpi4py import MPI\nif MPI.COMM_WORLD.rank == 1:\n    import absent\n"
-    (scratch / "sizes.py").write_text(on_rank_1 + "SLOPE = 0.5\n")
+    (scratch / "model.py").write_text(on_rank_1 + MODEL)
     ended = launching.run([*COMMAND, "run", "s.toml"], 3, timeout=60)
     assert ended.returncode == 2
     assert ended.stderr.count("No module named 'absent'") == 1
     assert not out.exists()
+
+
+@pytest.mark.parametrize("library", ["numpy", "mpi4py"])
+def test_a_broken_installation_on_one_rank_ends_all_with_one_message(out, scratch, library):
+    (scratch / "broken").mkdir()
+    (scratch / f"broken/{library}.py").write_text("raise ImportError('libfoo.so is missing')")
+    words = [*COMMAND, "run", "s.toml"]
+    second = [":", "-n", 1, "env", "PYTHONPATH=broken", *words]
+    ended = launching.run([*words, *second], 1, timeout=60)
+    assert ended.returncode != 0
+    assert ended.stderr.count("libfoo.so is missing") == 1
+    assert "Traceback" not in ended.stderr
 
 
 def test_the_wrong_mpirun_stops_before_writing(out):

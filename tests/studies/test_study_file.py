@@ -1,5 +1,6 @@
 """Mistakes are refused before any solve; files as people save them are read."""
 
+import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -40,6 +41,7 @@ MISTAKES = [
     (["grid=3"], ["grid", "table"]),
     (["grid.level"], ["KEY=VALUE"]),
     (["mesh.cells=0"], ["mesh.cells", "0"]),
+    (["mesh.cells=8x8"], ["mesh.cells: ", "[1, 2]"]),
     (["mesh.cells=1"], ["mesh", "more cells"]),
     (["mesh.cells=100000"], ["mesh.cells", "limit"]),
     (["mesh.cells=[4,4,4,4]"], ["mesh", "cells"]),
@@ -142,6 +144,12 @@ def test_files_as_windows_saves_them(scratch, encoding):
     assert load_study("plate.toml").resolved() == load_study(PLATE).resolved()
     assert (models("plate.toml")[0].system.load == models(PLATE)[0].system.load).all()
     assert load_study("eigel.toml").files.digests == load_study("eigel").files.digests
+
+
+def test_python_and_numpy_values_stand_for_those_of_a_file():
+    given = {"mesh.cells": (np.int64(8), 4), "field.length": np.array([1.0, 2.0])}
+    plain = {"mesh.cells": [8, 4], "field.length": [1, 2]}
+    assert load_study("paper", given).resolved() == load_study("paper", plain).resolved()
 
 
 def test_a_code_page_is_not_guessed(scratch):

@@ -17,10 +17,10 @@ from contextlib import suppress
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, TypeVar
 
-from diffusion_uq.campaign.interruption import Interrupted, Interruption
-from diffusion_uq.campaign.mailbox import Mailbox
-from diffusion_uq.campaign.polling import in_background, wait_until
 from diffusion_uq.errors import IncompleteError, InputError
+from diffusion_uq.ranks.interruption import Interrupted, Interruption
+from diffusion_uq.ranks.mailbox import Mailbox
+from diffusion_uq.ranks.polling import in_background, wait_until
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm

@@ -11,8 +11,8 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, TypeVar, cast
 
-from diffusion_uq.campaign.launcher import connect
-from diffusion_uq.campaign.phase import LEADER, Phase
+from diffusion_uq.ranks.launcher import connect
+from diffusion_uq.ranks.phase import LEADER, Phase
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm

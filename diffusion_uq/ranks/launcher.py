@@ -2,13 +2,18 @@
 
 from __future__ import annotations
 
+import atexit
 import functools
 import os
+import shutil
+import stat
 import sys
 import time
 import warnings
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass
+from pathlib import Path
 from typing import TYPE_CHECKING, NoReturn
 
 from diffusion_uq.errors import InputError
@@ -25,7 +30,7 @@ _SIZE_AND_RANK_VARIABLES = (
     ("SLURM_STEP_NUM_TASKS", "SLURM_PROCID"),
 )
 _PREFIXES_OF_OTHER_LAUNCHERS = ("PMI_", "PMIX_", "PALS_", "ALPS_", "FLUX_TASK_")
-_SECONDS_FOR_FIRST_PROCESS_TO_REPORT = 3.0
+_SECONDS_A_TURN = 3.0
 
 
 @dataclass(frozen=True)
@@ -69,7 +74,9 @@ def connect() -> Intracomm | None:
 def _connect_launched(launch: Launch) -> Intracomm:
     try:
         communicator = _private_communicator()
-    except (ImportError, RuntimeError):
+    except ImportError as error:
+        _refuse(launch, f"mpi4py cannot be imported: {error}")
+    except RuntimeError:
         _refuse(
             launch,
             "mpi4py finds no MPI library. Load the MPI module that the launcher belongs to, or "
@@ -78,12 +85,14 @@ def _connect_launched(launch: Launch) -> Intracomm:
     if communicator is None:
         from mpi4py import MPI
 
+        remedy = ", or load the MPI module that the launcher belongs to"
+        if wheels := shutil.which("mpirun", path=Path(sys.executable).parent):
+            remedy = f", {wheels}. For the site's MPI, `pip uninstall mpich` and load its module"
         _refuse(
             launch,
             f"each believes that it is alone: this mpirun or srun does not match the MPI library "
-            f"that mpi4py loaded, {MPI.get_vendor()[0]}. Use that library's own mpirun (with the "
-            f"mpich wheel, the one beside {sys.executable}). To use the site's MPI instead, "
-            "`pip uninstall mpich` and load its module; srun may also need --mpi=pmix or pmi2",
+            f"that mpi4py loaded, {MPI.get_vendor()[0]}. Use that library's own mpirun{remedy}. "
+            "srun may also need --mpi=pmix or pmi2",
         )
     return communicator
 
@@ -120,11 +129,19 @@ def _would_abort(library: str) -> bool:
 
 
 def _refuse(launch: Launch, problem: str) -> NoReturn:
-    if launch.rank > 0:
-        # The processes cannot talk, so only the first speaks. A launcher kills them all at the
-        # first bad exit status, which must therefore not come before the message.
-        time.sleep(_SECONDS_FOR_FIRST_PROCESS_TO_REPORT)
-        raise SystemExit(InputError.exit_status)
+    # The processes cannot talk, so they take turns. The first to fail speaks, and ends the job.
+    time.sleep(_SECONDS_A_TURN * launch.rank.bit_length())
+    atexit.register(_ask_launcher_to_end_the_job)
     raise InputError(
         f"{launch.size} processes were launched ({launch.variable}={launch.size}), but {problem}."
     ) from None
+
+
+def _ask_launcher_to_end_the_job() -> None:
+    """MPICH's launcher ignores a process that exits before MPI starts, so the rest would hang."""
+    with suppress(KeyError, ValueError, OSError):
+        connection = int(os.environ["PMI_FD"])
+        if stat.S_ISSOCK(os.fstat(connection).st_mode):
+            time.sleep(0.2)  # For the launcher to forward the message.
+            os.write(connection, f"cmd=abort exitcode={InputError.exit_status}\n".encode())
+            time.sleep(0.2)

@@ -1,0 +1,8 @@
+"""One interface for a serial run and for any number of MPI ranks.
+
+It imports nothing heavy, so that the ranks have met before any such import can fail on one.
+"""
+
+from diffusion_uq.ranks.world import World
+
+__all__ = ["World"]
