@@ -39,9 +39,7 @@ def run_on(world: World, *arguments: Any) -> "Results":
         try:
             return import_module("diffusion_uq.workflow.execution")
         except ImportError as error:
-            raise IncompleteError(
-                f"Rank {world.rank} has a broken installation: {error}"
-            ) from error
+            raise IncompleteError(f"Rank {world.rank} cannot import: {error}") from error
 
     with world.limit_threads():
         execution = world.together(import_the_rest)

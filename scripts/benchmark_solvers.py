@@ -1,6 +1,6 @@
 """Time `recycled` against `plain`, side by side, with peak memory.
 
-    python scripts/benchmark_solvers.py [headline] [meshes] [share] [latency]
+    python scripts/benchmark_solvers.py [headline] [meshes] [share] [memory] [latency]
 
 `recycled` is the whole command, from start to report. `plain` is timed on a seeded random sample
 of the same nodes, on as many ranks at once, and scaled to all of them. Its figure leaves out
@@ -62,6 +62,7 @@ SUITES = {
         for cells, sample in [(128, 16), (256, 8), (512, 4), (1024, 2), (2048, 1)]
     ],
     "share": [Case("paper", 512, level, min(4, 1 + 10 * level)) for level in range(4)],
+    "memory": [Case("paper", 512, 4, 8, n, instead={"solver.memory_mb": 250}) for n in (1, 2)],
 }
 
 

@@ -23,7 +23,7 @@ from spam.rules import scheme
 from spam.steps import FIDELITY, Key, Steps, fidelity_of, product
 from spam.surpluses import Surpluses
 
-_AIM = 0.6  # of the tolerance: an error that lies in a few corners is easily underestimated
+_AIM = 0.7  # of the tolerance: an error that lies in a few corners is easily underestimated
 _MINOR = 0.2  # a part of the error this much smaller than the rest adds 2% to it
 _CAUTION = 1e4  # how much larger than at the probes a feature that the grid has missed may be
 _ROUNDING = 8 * np.finfo(float).eps  # relative, for each evaluation

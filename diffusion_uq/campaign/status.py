@@ -28,10 +28,8 @@ class Status:
     message: str
 
     def __str__(self) -> str:
-        has_gaps = self.state == "finished" and self.solved < self.wanted
-        lines = [
-            f"{'damaged' if has_gaps else self.state}: {self.solved:,} of {self.wanted:,} nodes solved"
-        ]
+        state = "damaged" if self.state == "finished" and self.solved < self.wanted else self.state
+        lines = [f"{state}: {self.solved:,} of {self.wanted:,} nodes solved"]
         if self.stored > self.solved:
             lines[0] += f", and {self.stored - self.solved:,} more stored"
         if self.failures:

@@ -33,7 +33,7 @@ def noise_levels(system: System, u: Floats, residual: Floats) -> Floats:
         np.abs(j.weights).sum() * peak + j.reactions.max() * flow + abs(j.constant)
         for j in system.outputs
     ]
-    return np.array(sizes) * (100 * _EPSILON)
+    return np.array([100 * _EPSILON * size for size in sizes])
 
 
 def output_changes(system: System, conductances: Floats, step: Floats) -> Floats:

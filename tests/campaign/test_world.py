@@ -105,6 +105,7 @@ def test_a_crash_of_one_rank_between_steps_cannot_hang_the_others(tmp_path):
 @pytest.mark.parametrize("chosen", [None, "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"])
 def test_ranks_get_one_blas_thread_unless_the_user_has_chosen(tmp_path, chosen):
     script = """
+import numpy
 from threadpoolctl import threadpool_info
 threads = lambda: {library["num_threads"] for library in threadpool_info()}
 before, environment = threads(), dict(os.environ)
