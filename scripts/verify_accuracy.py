@@ -7,7 +7,6 @@ The mesh-converged value at each input is Richardson's from 64 and 128 cells a s
 
 import argparse
 import tempfile
-import time
 
 import numpy as np
 
@@ -16,7 +15,7 @@ from diffusion_uq.arrays import Floats
 from diffusion_uq.ranks import World
 from diffusion_uq.workflow.plan import prepare
 
-POINTS = 4000
+POINTS = 8000
 TOLERANCES = (1e-2, 1e-3, 1e-4, 1e-5)
 
 
@@ -36,16 +35,16 @@ def verify(study: str) -> bool:
     size, holds = np.sqrt(np.mean(truth**2)), True
     for tolerance in TOLERANCES:
         with tempfile.TemporaryDirectory() as directory:
-            start, overrides = time.perf_counter(), {"accuracy.tolerance": tolerance}
+            overrides = {"accuracy.tolerance": tolerance}
             results = diffusion_uq.run(study, directory, overrides=overrides, quiet=True)
-            seconds, summary = time.perf_counter() - start, results.summary
+        summary = results.summary
         ((name, expansion),) = results.expansions.items()
         error = np.sqrt(np.mean((expansion(points) - truth) ** 2))
         ratio = summary["outputs"][name]["error_budget"]["total"] / error
         holds &= bool(error <= tolerance * size and 1 / 5 <= ratio <= 5)
         print(
             f"| {study} | {tolerance:.0e} | {error / size:.1e} | {ratio:.1f} | "
-            f"{summary['nodes']:,} | {summary['meshes'][-1]['name']} | {seconds:.0f} |",
+            f"{summary['nodes']:,} | {summary['meshes'][-1]['name']} |",
             flush=True,
         )
     return holds
@@ -55,7 +54,7 @@ def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("studies", nargs="*", default=["paper", "flow-cell", "eigel"])
     studies = parser.parse_args().studies
-    print("| study | tolerance | true error | estimate / true | solves | finest mesh | seconds |")
+    print("| study | tolerance | true error | estimate / true | solves | finest mesh |")
     failures = [study for study in studies if not verify(study)]
     return 1 if failures else 0
 

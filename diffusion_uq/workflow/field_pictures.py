@@ -18,7 +18,7 @@ def field_pictures(models: Models) -> Pictures:
     raster = Raster.over(models[0].system.mesh)
     images: dict[str, Floats] = {}
     # The user's code may fail away from the nodes. That costs pictures, not the run.
-    with suppress(InputError, RuntimeError):
+    with suppress(InputError):
         coefficient = models.field.at(raster.positions)
         affine = coefficient.log if isinstance(coefficient, LognormalCoefficient) else coefficient
         if isinstance(affine, AffineCoefficient):

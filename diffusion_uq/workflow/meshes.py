@@ -66,7 +66,7 @@ def _refinements_of(loaded: LoadedStudy, file: str) -> Callable[[int], MeshPlan]
         raise InputError(f"{file} has {geometry.nelements:,} cells; the limit is {MAX_CELLS:,}.")
 
     def refinement(times: int) -> MeshPlan:
-        name = f"refined{times}" if times else "file"
+        name = f"refined{times}" if times else "original"
         build = cache(lambda: unstructured_mesh(geometry.refined(times)))
         return MeshPlan(name, int(geometry.nelements) * 4**times, build)
 

@@ -64,7 +64,7 @@ def test_page_in_a_browser(results, tmp_path, width):
 def test_page_needs_no_other_file_and_is_rebuilt_after_a_move(results, tmp_path):
     page = (results.directory / "report.html").read_text()
     assert {link[:5] for link in re.findall(r'(?:src|href)="([^"]*)', page)} == {"data:"}
-    assert f"{results.summary['outputs']['g']['mean']:.7g}" in page
+    assert f"{results.summary['outputs']['g']['mean']:#.7g}" in page
     moved = shutil.copytree(results.directory, tmp_path / "moved")
     (moved / "report.html").unlink()
     solves = contents(moved / "solves")
