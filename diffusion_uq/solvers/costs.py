@@ -8,10 +8,12 @@ import numpy as np
 from diffusion_uq.fields import AffineCoefficient, Coefficient
 from diffusion_uq.model.system import System
 from diffusion_uq.solvers.interface import Limits
+from diffusion_uq.solvers.measures import EnergyOutputs
+from diffusion_uq.solvers.recycled import LARGEST_BLOCK, MOST_VECTORS
 
 # In products A u, as counted on the built-in studies.
-_PLAIN, _GENERAL, _LEARNING, _SETTLED, _SET_UP = 600, 75, 45, 6, 600
-_VECTORS_AN_INPUT = 35
+_PLAIN, _GENERAL, _LEARNING, _SETTLED, _SET_UP = 700, 70, 55, 7, 600
+_VECTORS_A_PAIR_OF_INPUTS = 6
 _IDLE_BYTES = 170e6
 
 
@@ -24,7 +26,13 @@ class Cost:
 
 
 def estimate_cost(
-    system: System, coefficient: Coefficient, method: str, limits: Limits, nodes: int, inputs: int
+    system: System,
+    coefficient: Coefficient,
+    method: str,
+    limits: Limits,
+    nodes: int,
+    inputs: int,
+    keep_u: bool,
 ) -> Cost:
     """Scaled by the time that one product A u takes on this mesh and this machine."""
     graph, vertices = system.stiffness.graph, len(system.load)
@@ -35,7 +43,9 @@ def estimate_cost(
         return Cost(product * _PLAIN * nodes, memory + 8 * 25 * len(system.positions))
     if not isinstance(coefficient, AffineCoefficient):
         return Cost(product * (_SET_UP + _GENERAL * nodes), memory)
-    vectors = min(nodes, _VECTORS_AN_INPUT * inputs)
-    recycled = min(limits.memory, 8 * vertices * 1.5 * vectors)
-    products = _SET_UP + _LEARNING * vectors + _SETTLED * nodes
+    shortcut = EnergyOutputs.of(system) and not keep_u
+    needed = _VECTORS_A_PAIR_OF_INPUTS * inputs**2 if shortcut else nodes
+    vectors = min(nodes, needed, MOST_VECTORS)
+    recycled = min(limits.memory, 8 * vertices * (vectors + 2 * min(nodes, LARGEST_BLOCK)))
+    products = _SET_UP + _LEARNING * vectors + (_SETTLED if shortcut else _GENERAL) * nodes
     return Cost(product * products, memory + edges.nbytes * (inputs + 1) + recycled)

@@ -12,10 +12,10 @@ from diffusion_uq.solvers.interface import Limits, Solution, Solver, Unsolved, o
 from diffusion_uq.solvers.iteration import Attempt, Iteration
 from diffusion_uq.solvers.subspace import Subspace
 
-_LARGEST_BLOCK = 64
+LARGEST_BLOCK = 64
 _LESSONS_A_BLOCK = 12
 _LEAST_LESSONS = 4
-_MOST_VECTORS = 400  # Past this, expanding a guess costs as much as an iteration.
+MOST_VECTORS = 400  # Past this, expanding a guess costs as much as an iteration.
 _MOST_PROJECTIONS = 6000  # Vectors times terms: each vector is projected once for each term.
 _MARGIN, _MARGIN_WHEN_LEARNING = 2.0, 20.0
 
@@ -68,9 +68,9 @@ class AffineSolver:
 
         # The budget, in vectors: up to a third for the block in hand, the rest for the span.
         budget = limits.memory // system.load.nbytes
-        block = int(np.clip(budget // 9, 1, _LARGEST_BLOCK))
+        block = int(np.clip(budget // 9, 1, LARGEST_BLOCK))
         self._guesses, self._residuals = np.empty((2, block, len(system.load)))
-        capacity = min(budget - 3 * block, _MOST_VECTORS, _MOST_PROJECTIONS // len(self._terms))
+        capacity = min(budget - 3 * block, MOST_VECTORS, _MOST_PROJECTIONS // len(self._terms))
         capacity = int(np.clip(capacity, 0, system.unknowns))
         self._subspace = Subspace(system, self._terms, capacity, self._residuals)
         self._lessons: list[Floats] = []

@@ -39,7 +39,13 @@ def forecast(plan: Plan) -> str:
     lines["coefficient range"], seconds_a_node = _coefficient_range(model, nodes)
 
     cost = estimate_cost(
-        model.system, model.coefficient, study.solver.method, model.limits, count, inputs
+        model.system,
+        model.coefficient,
+        study.solver.method,
+        model.limits,
+        count,
+        inputs,
+        study.solution.statistics,
     )
     seconds = _START_SECONDS + cost.seconds + count * seconds_a_node
     lines["estimated time"] = f"roughly {_duration(seconds)} on one core{basis}"
