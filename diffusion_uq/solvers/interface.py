@@ -14,9 +14,9 @@ from diffusion_uq.settings import UserCodeError
 
 @dataclass(frozen=True)
 class Limits:
-    tolerance: float = 1e-12
-    max_iterations: int = 200
-    memory: int = 10**9
+    tolerance: float
+    max_iterations: int
+    memory: int
     """Bytes for what is recycled from node to node."""
 
 

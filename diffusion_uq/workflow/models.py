@@ -59,13 +59,19 @@ class Model:
         return self.coefficient.extremes(*np.transpose([s.support() for s in self.field.inputs]))
 
     @property
-    def may_be_nonpositive(self) -> bool:
-        is_affine = isinstance(self.coefficient, AffineCoefficient)
-        return is_affine and min(self.coefficient_range or [0]) <= 0
+    def _nonpositive_minimum(self) -> float | None:
+        """The least a over all inputs, if an affine field fails to stay positive."""
+        if isinstance(self.coefficient, AffineCoefficient) and self.coefficient_range:
+            least = self.coefficient_range[0]
+            return least if least <= 0 else None
+        return None
 
     def nonpositive(self, nodes: Floats) -> dict[int, float]:
         """The least a at each row of `nodes` where it is known beforehand not to be positive."""
-        if isinstance(self.coefficient, AffineCoefficient) and self.may_be_nonpositive:
+        if (
+            isinstance(self.coefficient, AffineCoefficient)
+            and self._nonpositive_minimum is not None
+        ):
             rows, minima = self.coefficient.nonpositive(nodes)
             return dict(zip(rows.tolist(), minima.tolist(), strict=True))
         return {}
@@ -80,11 +86,11 @@ class Model:
             )
 
     def warnings(self) -> list[str]:
-        if not self.may_be_nonpositive:
+        if (least := self._nonpositive_minimum) is None:
             return []
         return [
             "the coefficient is not positive over the whole input range: its minimum is "
-            f"{min(self.coefficient_range or [0]):.3g}. The nodes are checked, but the problem is "
+            f"{least:.3g}. The nodes are checked, but the problem is "
             "ill-posed for the most extreme inputs, and the surrogate means nothing there."
         ]
 
@@ -101,8 +107,7 @@ class Models(Sequence[Model]):
             Model(study, self.field, plan, study.solver.limits(share))
             for plan, share in zip(plans, shares, strict=False)
         ]
-        self._tolerance = study.solver.tolerance
-        self._method = study.solver.method
+        self._settings = study.solver
 
     def __len__(self) -> int:
         return len(self._models)
@@ -118,8 +123,8 @@ class Models(Sequence[Model]):
                 yield position, Failure(str(result))
                 continue
             details = {
-                "method": self._method,
-                "tolerance": self._tolerance,
+                "method": self._settings.method,
+                "tolerance": self._settings.tolerance,
                 "iterations": result.iterations,
                 "errors": result.errors.tolist(),
                 "deficits": result.deficits.tolist(),

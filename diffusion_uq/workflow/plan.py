@@ -44,7 +44,7 @@ def prepare(world: World, source: Source, overrides: Mapping[str, Any] | None) -
         models = Models(study, meshes, expansion)
         if study.is_adaptive:
             refinement = start_refinement(study, models)
-            models[0].warnings()  # Builds the model, which checks it.
+            _ = models[0].coefficient  # Building the model checks it.
             return Plan(loaded, models, refinement)
         grid = study.grid.build(models.field.inputs)
         models[0].require_positive(grid.nodes)

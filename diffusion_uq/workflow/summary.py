@@ -52,7 +52,7 @@ def summarize(loaded: LoadedStudy, sampler: Sampler, surrogate: Surrogate) -> di
         "shortfall": _shortfall(loaded.study, surrogate),
         "outputs": outputs,
         "warnings": _warnings(sampler, surrogate, decay),
-        "field": describe_field(models),
+        "field": _describe_field(models),
         "meshes": [
             {"name": models[m].plan.name, "unknowns": models[m].system.unknowns, "nodes": count}
             for m, count in sorted(Counter(surrogate.meshes.tolist()).items())
@@ -64,7 +64,7 @@ def summarize(loaded: LoadedStudy, sampler: Sampler, surrogate: Surrogate) -> di
     }
 
 
-def describe_field(models: Models) -> dict[str, Any]:
+def _describe_field(models: Models) -> dict[str, Any]:
     """None stands for what is unknown or unbounded, since JSON has no infinity."""
     expansion, extremes = models.expansion, models[0].coefficient_range
     return {
