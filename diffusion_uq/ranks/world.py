@@ -11,6 +11,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, TypeVar, cast
 
+from diffusion_uq.ranks.host import HostMemory, accept_first, offering
 from diffusion_uq.ranks.launcher import connect
 from diffusion_uq.ranks.phase import LEADER, Phase
 
@@ -73,6 +74,15 @@ class World:
         pickled = self.together(lambda: pickle.dumps(value) if self.leads else b"")
         pickled = self._communicator.bcast(pickled, LEADER)
         return self.together(lambda: value if self.leads else pickle.loads(pickled))
+
+    def host_memory(self) -> HostMemory | None:
+        """New memory, common to the ranks of each host. None for a rank that must do without."""
+        if self._communicator is None:
+            return None
+        with offering() as offer:
+            self.together(lambda: None)  # Ranks wait here, where a stop is heard and no core spins.
+            offers = self._communicator.allgather(offer)
+            return self.together(lambda: accept_first(offers))
 
     def run_phase(self, step: Callable[[Phase], T]) -> T:
         """Like ``together``, for a step that sends messages and says where it may be stopped."""

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from diffusion_uq.fields import Coefficient
 from diffusion_uq.model.system import System
 from diffusion_uq.solvers.costs import estimate_cost
-from diffusion_uq.solvers.interface import Limits, Solution, Solver, Unsolved
+from diffusion_uq.solvers.interface import Limits, SharedMemory, Solution, Solver, Unsolved
 from diffusion_uq.solvers.plain import PlainSolver
 from diffusion_uq.solvers.recycled import recycled_solver
 
@@ -14,4 +14,4 @@ METHODS: dict[str, Callable[[System, Coefficient, Limits], Solver]] = {
     "plain": PlainSolver,
 }
 
-__all__ = ["METHODS", "Limits", "Solution", "Solver", "Unsolved", "estimate_cost"]
+__all__ = ["METHODS", "Limits", "SharedMemory", "Solution", "Solver", "Unsolved", "estimate_cost"]

@@ -1,7 +1,9 @@
 """What every solver is told, and what it gives back."""
 
 from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
+from mmap import mmap
 from typing import Protocol
 
 import numpy as np
@@ -12,12 +14,22 @@ from diffusion_uq.model.system import System
 from diffusion_uq.settings import UserCodeError
 
 
+class SharedMemory(Protocol):
+    """Common to the solvers of one system, coefficient and limits, in several processes."""
+
+    def map(self, size: int) -> mmap | None: ...
+
+    def locked(self) -> AbstractContextManager[None]: ...
+
+
 @dataclass(frozen=True)
 class Limits:
     tolerance: float
     max_iterations: int
     memory: int
     """Bytes for what is recycled from node to node."""
+    shared: SharedMemory | None = None
+    """Where to keep it, so that it serves other processes too."""
 
 
 @dataclass(frozen=True, eq=False)

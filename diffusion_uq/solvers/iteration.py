@@ -59,10 +59,11 @@ class Iteration:
         self._diagonal = self._graph.diagonal(reference)
         self._fixed = np.flatnonzero(~system.free)
         self._ladder = [self._scaled, self._refreshed, self._fresh]
-        self._doubt = 1.0
-        """The error left after a correction by M, at most, as a multiple of that correction.
+        self._rung = 0
+        self.doubts = np.ones(len(self._ladder))
+        """For each M of the ladder: the error left after its correction, as a multiple of that.
 
-        It is 1 / lambda - 1, for the least eigenvalue of M A that any solve has shown.
+        At most 1 / lambda - 1, for the least eigenvalue of M A that any solve has shown.
         """
 
     def ratio(self, conductances: Floats) -> Singles:
@@ -76,7 +77,7 @@ class Iteration:
         A guess that needs any work is taken `margin` times further than it must go.
         """
         u, residual, limits = attempt.u, attempt.residual, self._limits
-        preconditioner = self._ladder[0](attempt)
+        preconditioner = self._ladder[self._rung](attempt)
         iterations, correction = 0, None
         while True:
             verdict = self._judge(attempt, residual, preconditioner, keep_u)
@@ -95,13 +96,16 @@ class Iteration:
             residual = self._system.residual(attempt.conductances(), u)
             correction = found.step if correction is None else correction + found.step
             iterations += found.iterations
-            self._doubt = max(self._doubt, 1 / max(found.weakest, 1e-8) - 1)
-            if found.gain < _LEAST_GAIN and not found.reached and self._ladder[1:]:
-                del self._ladder[0]
-                self._doubt = 1.0
-                preconditioner = self._ladder[0](attempt)
+            self.doubts[self._rung] = max(self._doubt, 1 / max(found.weakest, 1e-8) - 1)
+            if found.gain < _LEAST_GAIN and not found.reached and self._ladder[self._rung + 1 :]:
+                self._rung += 1
+                preconditioner = self._ladder[self._rung](attempt)
         solution = Solution.of(self._system, u, verdict.values, verdict.errors, iterations, keep_u)
         return solution, correction
+
+    @property
+    def _doubt(self) -> float:
+        return float(self.doubts[self._rung])
 
     def _judge(
         self, attempt: Attempt, residual: Floats, preconditioner: Preconditioner, keep_u: bool

@@ -10,11 +10,11 @@ from diffusion_uq.fields import AffineCoefficient, Coefficient
 from diffusion_uq.model.system import System
 from diffusion_uq.solvers.interface import Limits, Solution, Solver, Unsolved, one_by_one
 from diffusion_uq.solvers.iteration import Attempt, Iteration
+from diffusion_uq.solvers.lessons import Lessons
 from diffusion_uq.solvers.subspace import Subspace
 
 LARGEST_BLOCK = 64
 _LESSONS_A_BLOCK = 12
-_LEAST_LESSONS = 4
 MOST_VECTORS = 400  # Past this, expanding a guess costs as much as an iteration.
 _MOST_PROJECTIONS = 6000  # Vectors times terms: each vector is projected once for each term.
 _MARGIN, _MARGIN_WHEN_LEARNING = 2.0, 20.0
@@ -71,9 +71,15 @@ class AffineSolver:
         block = int(np.clip(budget // 9, 1, LARGEST_BLOCK))
         self._guesses, self._residuals = np.empty((2, block, len(system.load)))
         capacity = min(budget - 3 * block, MOST_VECTORS, _MOST_PROJECTIONS // len(self._terms))
-        capacity = int(np.clip(capacity, 0, system.unknowns))
-        self._subspace = Subspace(system, self._terms, capacity, self._residuals)
-        self._lessons: list[Floats] = []
+        self._lessons = Lessons(
+            max(capacity, 0),
+            len(system.load),
+            len(self._terms),
+            len(self._iteration.doubts),
+            limits.shared,
+        )
+        self._subspace = Subspace(system, self._terms, self._lessons, self._residuals)
+        self._corrections: list[Floats] = []
         self._block = 1
 
     def solve(self, nodes: Floats, keep_u: bool = False) -> Iterator[Solution | Unsolved]:
@@ -81,18 +87,19 @@ class AffineSolver:
         while len(waiting):
             self._learn()
             factors, waiting = waiting[: self._block], waiting[self._block :]
-            before = len(self._lessons)
             for attempt in self._attempts(factors):
                 try:
                     yield self._solve(attempt, keep_u)
                 except Unsolved as failure:
                     yield failure
-            self._size_next_block(len(factors), len(self._lessons) - before)
+            self._size_next_block(len(factors), len(self._corrections))
 
     def _attempts(self, factors: Floats) -> Iterator[Attempt]:
         """Guesses and residuals for a block, in one pass over the span and one over the terms."""
         guesses, residuals = self._guesses[: len(factors)], self._residuals[: len(factors)]
         self._subspace.guess(factors, out=guesses)
+        # A solver that gets all its guesses from others would never see how weak its M is.
+        self._pool_doubts()
         self._system.stiffness.graph.apply_each(factors, self._terms, guesses, out=residuals)
         for row, u, residual in zip(factors, guesses, residuals, strict=True):
             np.subtract(self._system.load, residual, out=residual)
@@ -100,26 +107,26 @@ class AffineSolver:
             yield Attempt(conductances, row.astype(np.float32) @ self._ratios, u, residual)
 
     def _solve(self, attempt: Attempt, keep_u: bool) -> Solution:
-        learning = len(self._lessons) < min(self._subspace.room, len(self._guesses))
+        learning = len(self._corrections) < self._lessons.room
         margin = _MARGIN_WHEN_LEARNING if learning else _MARGIN
         solution, correction = self._iteration.converge(attempt, keep_u, margin)
         if learning and correction is not None:
-            self._lessons.append(correction)
+            self._corrections.append(correction)
         return solution
 
     def _learn(self) -> None:
-        # Extending the span takes three passes over it, which a lone late lesson is not worth.
-        enough = min(
-            _LEAST_LESSONS, 1 + self._subspace.size, self._subspace.room, len(self._guesses)
-        )
-        if self._lessons and len(self._lessons) >= enough:
-            self._subspace.extend(self._lessons)
-            self._lessons = []
+        corrections, self._corrections = self._corrections, []
+        if corrections:
+            self._pool_doubts()
+            self._subspace.extend(corrections)
+
+    def _pool_doubts(self) -> None:
+        self._iteration.doubts = self._lessons.pool(self._iteration.doubts)
 
     def _size_next_block(self, nodes: int, lessons: int) -> None:
         # Nodes of one block cannot learn from each other, so blocks grow as the lessons thin out.
         fitting = _LESSONS_A_BLOCK * nodes // lessons if lessons else np.inf
-        young = 1 + self._subspace.size + lessons if lessons else np.inf
+        young = 1 + len(self._lessons.ready()) + lessons if lessons else np.inf
         self._block = int(max(1, min(fitting, young, len(self._guesses))))
 
 

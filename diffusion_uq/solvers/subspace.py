@@ -1,77 +1,67 @@
 """The span of earlier corrections, and the Galerkin solution in it."""
 
+from itertools import product
+
 import numpy as np
-from scipy.linalg import cho_factor, cho_solve
-from scipy.linalg.blas import daxpy
+from scipy.linalg import cho_solve
+from scipy.linalg.lapack import dpstrf
 
 from diffusion_uq.arrays import Floats
 from diffusion_uq.model.system import System
+from diffusion_uq.solvers.lessons import Lessons
+
+_ROUNDING = 1e-13
+"""A vector with a smaller share of its energy outside the span of the others is passed over."""
 
 
 class Subspace:
-    """For A = sum_k factors[k] A_k, with the A_k projected once as each vector arrives.
+    """For A = sum_k factors[k] A_k, where factors[0] is 1. The A_k are projected as vectors come.
 
-    Vector 0 is the lifting of the boundary values. Its weight is always 1.
+    The vectors are not orthogonalised, so several solvers can add theirs at once. Nor is there
+    need: a correction is all but A-orthogonal to the span that its guess came from.
     """
 
-    def __init__(self, system: System, terms: Floats, capacity: int, workspace: Floats) -> None:
+    def __init__(self, system: System, terms: Floats, lessons: Lessons, workspace: Floats) -> None:
         self._system, self._terms, self._workspace = system, terms, workspace
-        # Memory is taken only as rows are written.
-        self._vectors = np.empty((capacity + 1, len(system.load)))
-        # The projection of each term, and last that of the identity: the Gram matrix.
-        self._matrices = np.zeros((len(terms) + 1, capacity + 1, capacity + 1))
-        self._load = np.zeros(capacity + 1)
-        self._vectors[0] = system.lifting
-        self._count = 1
-
-    @property
-    def size(self) -> int:
-        return self._count - 1
-
-    @property
-    def room(self) -> int:
-        return len(self._vectors) - self._count
+        self._lessons = lessons
+        self._lifted = np.flatnonzero(system.lifting)
+        self._lifting = system.lifting[self._lifted]
 
     def guess(self, factors: Floats, out: Floats) -> None:
-        """The best solution in the span, in the energy norm, for each row of factors."""
-        count = self._count
-        weights = np.zeros((len(factors), count))
-        weights[:, 0] = 1
-        for row, node in zip(weights, factors, strict=True):
-            matrix = (node @ self._matrices[:-1, :count].reshape(len(node), -1)).reshape(count, -1)
-            try:
-                factor = cho_factor(matrix[1:, 1:count], check_finite=False)
-            except np.linalg.LinAlgError:
-                continue  # Only a guess is lost: the node is solved from the lifting.
-            row[1:] = cho_solve(factor, self._load[1:count] - matrix[1:, 0], check_finite=False)
-        np.matmul(weights, self._vectors[:count], out=out)
+        """The lifting plus the best of the span, in the energy norm, for each row of factors."""
+        lessons, ready = self._lessons, self._lessons.ready()
+        weights = np.zeros((len(factors), ready.max(initial=-1) + 1))
+        if len(ready):
+            matrices = lessons.matrices.take(ready, axis=1).take(ready, axis=2)
+            loads = lessons.loads[:, ready]
+            for row, node in zip(weights, factors, strict=True):
+                row[ready] = _solve(np.tensordot(node, matrices, 1), node @ loads)
+        np.matmul(weights, lessons.vectors[: weights.shape[1]], out=out)
+        out[:, self._lifted] = self._lifting
 
     def extend(self, corrections: list[Floats]) -> None:
-        """Add corrections: no more than there is room for, or than the workspace has rows."""
-        old, known = self._count, self._vectors[1 : self._count]
-        fresh = np.stack(corrections, out=self._vectors[old : old + len(corrections)])
-        lengths = [np.linalg.norm(vector) for vector in fresh]
-        # With the true Gram matrix one pass will do: lost orthogonality cannot build up.
-        overlaps = np.linalg.solve(self._matrices[-1, 1:old, 1:old], known @ fresh.T)
-        fresh -= np.matmul(overlaps.T, known, out=self._workspace[: len(fresh)])
-        for vector, length in zip(fresh, lengths, strict=True):
-            for other in self._vectors[old : self._count]:
-                vector = daxpy(other, vector, a=-(other @ vector))
-            # What is left under this share is rounding, and would spoil the orthogonality.
-            if (left := np.linalg.norm(vector)) > 1e-7 * length:
-                np.divide(vector, left, out=self._vectors[self._count])
-                self._count += 1
-        self._project(range(old, self._count))
-
-    def _project(self, added: range) -> None:
-        """Many products A_k v share each pass over the span."""
-        graph, span = self._system.stiffness.graph, self._vectors[: self._count]
-        self._load[added] = span[added.start :] @ self._system.load
-        pairs = [(k, row) for k in range(len(self._matrices)) for row in added]
+        """Add as many as there is room for. Many products A_k v share each pass over the span."""
+        lessons, graph = self._lessons, self._system.stiffness.graph
+        rows = lessons.store(corrections)
+        span = lessons.vectors[: rows.stop]
+        pairs = list(product(range(len(self._terms)), range(rows.start, rows.stop)))
         for start in range(0, len(pairs), len(self._workspace)):
             some = pairs[start : start + len(self._workspace)]
-            for product, (k, row) in zip(self._workspace, some, strict=False):
-                is_term = k < len(self._terms)
-                product[:] = graph.apply(self._terms[k], span[row]) if is_term else span[row]
+            for pushed, (k, row) in zip(self._workspace, some, strict=False):
+                pushed[:] = graph.apply(self._terms[k], span[row])
+                lessons.loads[k, row] = -pushed[self._lifted] @ self._lifting
             for entries, (k, row) in zip(self._workspace[: len(some)] @ span.T, some, strict=True):
-                self._matrices[k, row, : len(span)] = self._matrices[k, : len(span), row] = entries
+                lessons.matrices[k, row, : len(span)] = entries
+                lessons.matrices[k, : len(span), row] = entries
+        lessons.loads[0, rows] += span[rows] @ self._system.load
+        lessons.mark_ready(rows)
+
+
+def _solve(matrix: Floats, right: Floats) -> Floats:
+    """By Cholesky's method with pivoting, which leaves out the vectors that add nothing."""
+    diagonal = matrix.diagonal()
+    scales = np.where(diagonal > 0, diagonal, np.inf) ** -0.5
+    factor, pivots, rank, _ = dpstrf(scales[:, None] * matrix * scales, tol=_ROUNDING)
+    kept, weights = pivots[:rank] - 1, np.zeros(len(right))
+    weights[kept] = cho_solve((factor[:rank, :rank], False), (scales * right)[kept], False, False)
+    return scales * weights

@@ -10,7 +10,7 @@ from diffusion_uq.model.boundary import Condition
 from diffusion_uq.model.outputs import AnyOutput, Integral
 from diffusion_uq.model.system import Problem
 from diffusion_uq.settings import Formula, OneOrList, Table, choice
-from diffusion_uq.solvers import METHODS, Limits
+from diffusion_uq.solvers import METHODS, Limits, SharedMemory
 from diffusion_uq.study.field import FieldTable
 from diffusion_uq.study.grid import GridTable, Tolerance
 
@@ -61,9 +61,9 @@ class SolverTable(Table):
     max_iterations: PositiveInt = 200
     memory_mb: Annotated[int, Field(ge=0)] = 1000
 
-    def limits(self, share_of_memory: float) -> Limits:
+    def limits(self, share_of_memory: float, shared: SharedMemory | None) -> Limits:
         memory = int(share_of_memory * self.memory_mb * 1e6)
-        return Limits(self.tolerance, self.max_iterations, memory)
+        return Limits(self.tolerance, self.max_iterations, memory, shared)
 
 
 class AccuracyTable(Table):

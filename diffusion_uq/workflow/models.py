@@ -17,7 +17,7 @@ from diffusion_uq.fields import (
     LognormalCoefficient,
 )
 from diffusion_uq.model.system import System, discretize
-from diffusion_uq.solvers import METHODS, Limits, Solver, Unsolved
+from diffusion_uq.solvers import METHODS, Limits, SharedMemory, Solver, Unsolved
 from diffusion_uq.study.tables import Study
 from diffusion_uq.workflow.meshes import MeshPlan
 
@@ -98,14 +98,20 @@ class Model:
 class Models(Sequence[Model]):
     """The study's models, by the number that a task gives. It is the campaign's evaluator."""
 
-    def __init__(self, study: Study, plans: list[MeshPlan], expansion: KarhunenLoeve | None):
+    def __init__(
+        self,
+        study: Study,
+        plans: list[MeshPlan],
+        memories: Sequence[SharedMemory | None],
+        expansion: KarhunenLoeve | None,
+    ) -> None:
         self.expansion = expansion
         self.field = study.field.build(expansion)
         # With [accuracy] any mesh may do most of the work. Else the first does nearly all.
         shares = [1 / len(plans)] * len(plans) if study.accuracy else [0.9, 0.07, 0.03]
         self._models = [
-            Model(study, self.field, plan, study.solver.limits(share))
-            for plan, share in zip(plans, shares, strict=False)
+            Model(study, self.field, plan, study.solver.limits(share, memory))
+            for plan, share, memory in zip(plans, shares, memories, strict=False)
         ]
         self._settings = study.solver
 

@@ -31,17 +31,18 @@ def prepare(world: World, source: Source, overrides: Mapping[str, Any] | None) -
     loaded, meshes = world.together(read)
     study = loaded.study
 
-    def expand() -> tuple[KarhunenLoeve | None, object]:
+    def expand() -> tuple[KarhunenLoeve | None, int, object]:
         expansion = study.field.expand(lambda: domain_of(meshes[0].build()))
-        return expansion, (loaded.resolved(), loaded.files.digests)
+        return expansion, len(meshes), (loaded.resolved(), loaded.files.digests)
 
     # One rank expands the covariance, so that s means the same on all of them.
-    expansion, leaders_study = world.lead(expand)
+    expansion, mesh_count, leaders_study = world.lead(expand)
+    memories = [world.host_memory() for _ in range(mesh_count)]
 
     def build() -> Plan:
         if leaders_study != (loaded.resolved(), loaded.files.digests):
             raise InputError(f"Rank {world.rank} reads a different study or files than rank 0.")
-        models = Models(study, meshes, expansion)
+        models = Models(study, meshes, memories, expansion)
         if study.is_adaptive:
             refinement = start_refinement(study, models)
             _ = models[0].coefficient  # Building the model checks it.
