@@ -1,6 +1,6 @@
 """Time `recycled` against `plain`, side by side, with peak memory.
 
-    python scripts/benchmark_solvers.py [headline] [meshes] [share] [memory] [latency]
+    python scripts/benchmark_solvers.py [headline] [ranks] [meshes] [share] [memory] [latency]
 
 `recycled` is the whole command, from start to report. `plain` is timed on a seeded random sample
 of the same nodes, on as many ranks at once, and scaled to all of them. Its figure leaves out
@@ -17,6 +17,7 @@ import tempfile
 import time
 from dataclasses import dataclass, field
 from pathlib import Path
+from statistics import median
 from typing import Any
 
 COMMAND = [sys.executable, "-m", "diffusion_uq"]
@@ -123,6 +124,17 @@ def compare(case: Case) -> str:
     )
 
 
+def two_ranks(pairs: int = 7) -> None:
+    """One pair of runs is too noisy, so they take turns, and the order alternates."""
+    print("| one rank, s | two ranks, s | ratio |")
+    rows = []
+    for pair in range(pairs):
+        seconds = {n: whole_run("paper", {}, n)[0] for n in ((2, 1) if pair % 2 else (1, 2))}
+        rows.append((seconds[1], seconds[2], seconds[1] / seconds[2]))
+        print("| {:.1f} | {:.1f} | {:.2f} |".format(*rows[-1]), flush=True)
+    print("| median {:.1f} | {:.1f} | {:.2f} |".format(*map(median, zip(*rows, strict=True))))
+
+
 def latency() -> None:
     print(f"--help: {min(measured([*COMMAND, '--help'])[0] for _ in range(5)):.2f} s")
     print(f"paper on 32 cells: {whole_run('paper', {'mesh.cells': 32})[0]:.1f} s")
@@ -131,18 +143,19 @@ def latency() -> None:
 
 
 def main() -> None:
+    others = {"ranks": two_ranks, "latency": latency}
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("suites", nargs="*", default=[*SUITES, "latency"])
+    parser.add_argument("suites", nargs="*", default=[*SUITES, *others])
     parser.add_argument("--plain", type=json.loads, help=argparse.SUPPRESS)
     options = parser.parse_args()
     if options.plain:
         time_plain(*options.plain)
         return
-    if unknown := set(options.suites) - {*SUITES, "latency"}:
+    if unknown := set(options.suites) - {*SUITES, *others}:
         parser.error(f"there is no suite {min(unknown)}")
     for suite in options.suites:
-        if suite == "latency":
-            latency()
+        if suite in others:
+            others[suite]()
             continue
         print(
             "| study | cells | nodes | ranks | plain, s | recycled, s | ratio | without start-up "

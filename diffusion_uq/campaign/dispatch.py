@@ -8,8 +8,8 @@ before it goes on to its own next node. With very many ranks it thus does little
 import sys
 import threading
 from collections import deque
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 
 from diffusion_uq.campaign.journal import Journal
@@ -41,7 +41,8 @@ class Dispatcher:
         # The other ranks, by the number of blocks that they hold. Dictionaries as ordered sets.
         self._holding: list[dict[int, None]] = [dict.fromkeys(range(1, phase.size)), {}, {}]
 
-    def run(self, worker: Worker) -> list[Record]:
+    def run(self, worker: Worker, chores: Iterable[Callable[[], object]]) -> list[Record]:
+        """The leader does its ``chores`` first, while the others solve."""
         own = self._blocks[LEADER]
 
         def has_block_or_finished() -> bool:
@@ -56,6 +57,9 @@ class Dispatcher:
             _quick_thread_switches(),
             in_background(self._answer_in_background, *intervals),
         ):
+            for chore in chores:
+                with self._phase.interruption.allowed(), suppress(Exception):
+                    chore()
             while own:
                 report = worker.solve(own[0], after_each=self._answer)
                 with self._lock:

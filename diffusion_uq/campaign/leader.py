@@ -1,7 +1,7 @@
 """The campaign as its driver sees it: ask for tasks, get records."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 from diffusion_uq.campaign.dispatch import Dispatcher
 from diffusion_uq.campaign.folder import RunLog
@@ -17,7 +17,7 @@ _FAILURES_SHOWN = 5
 
 
 class Campaign:
-    """Made by ``conduct``. ``solved`` lists this run's solves, ``warnings`` the damage found."""
+    """Made by ``conduct``. ``solved`` lists this run's solves."""
 
     def __init__(
         self,
@@ -37,7 +37,14 @@ class Campaign:
         self._paces: Paces = defaultdict(Pace)
         self._unchecked_arrays = {key: r.array for key, r in ledger.solved.items() if r.array}
         self.solved: list[Record] = []
-        self.warnings = progress.warnings
+        self._chores: list[Callable[[], object]] = []
+
+    def meanwhile(self, chore: Callable[[], object]) -> None:
+        """Try ``chore`` when other ranks next have nodes to get on with, which may be never.
+
+        It is for getting ahead with work that is done later in any case, so its errors can wait.
+        """
+        self._chores.append(chore)
 
     def evaluate(self, tasks: Sequence[Task], label: str, optional: bool = False) -> list[Record]:
         """The records of ``tasks``, in order, solving those that the folder does not hold.
@@ -74,9 +81,12 @@ class Campaign:
         suspects = last_tried if wanted > len(tasks) else {}
         schedule = Schedule(tasks, self._phase.size, self._paces, suspects)
         is_uniform = len({task.model for task in tasks}) == 1
+        chores: list[Callable[[], object]] = []
+        if 1 < self._phase.size < len(tasks):
+            chores, self._chores = self._chores, []
         with self._progress.batch(label, len(tasks), wanted - len(tasks), foreseeable=is_uniform):
             dispatcher = Dispatcher(self._phase, self._journal, schedule, self._progress.show)
-            records = dispatcher.run(self._worker)
+            records = dispatcher.run(self._worker, chores)
         for record in records:
             self._ledger.add(record)
         self.solved += [record for record in records if record.cause is None]

@@ -22,7 +22,6 @@ class Progress:
     """Follows a whole run, so that hundreds of short batches say no more than one long one."""
 
     def __init__(self, ranks: int, quiet: bool) -> None:
-        self.warnings: list[str] = []
         self._ranks = f"{ranks:,} rank{'s' * (ranks > 1)}"
         self._quiet = quiet
         self._on_terminal = sys.stderr is not None and sys.stderr.isatty()
@@ -35,7 +34,6 @@ class Progress:
         self._history: deque[tuple[float, int]] = deque()
 
     def warn(self, warning: str) -> None:
-        self.warnings.append(warning)
         self._print(f"warning: {warning}")
 
     @contextmanager

@@ -8,9 +8,11 @@ from dataclasses import dataclass
 from diffusion_uq.campaign.values import Task
 
 LARGEST_BLOCK = 64
-_BLOCK_SECONDS = 0.5
+_BLOCK_SECONDS = 1.0
 # Splitting less work than this among ranks costs more in messages than it saves.
 _SHORTEST_BLOCK_SECONDS = 0.005
+# Small blocks are dearer a node, so the ranks need finish together only to this share of the time.
+_UNEVENNESS = 0.01
 # A block that waits behind another cannot go to an idle rank, so none does near the end.
 _BLOCKS_A_RANK_NEEDED_FOR_RESERVES = 3
 FAILURES_BEFORE_DOUBT = 8
@@ -58,6 +60,7 @@ class Schedule:
         self._failures = 0
         self._any_solved = False
         self._in_flight = 0
+        self._seconds_a_rank = 0.0
         self.held_back: list[int] = []
         self._enqueue(range(len(tasks)))
 
@@ -77,7 +80,8 @@ class Schedule:
         # About half of an even share of what is left, so that the ranks finish together
         # (guided self-scheduling). A lone rank has nobody to wait for, and gets it all.
         share = math.ceil(len(queue) / (2 * self._ranks - 1))
-        size = min(size, max(share, pace.tasks_in(_SHORTEST_BLOCK_SECONDS)), len(queue))
+        shortest = max(_SHORTEST_BLOCK_SECONDS, _UNEVENNESS * self._seconds_a_rank)
+        size = min(size, max(share, pace.tasks_in(shortest)), len(queue))
         block = [self._tasks[queue.popleft()] for _ in range(size)]
         if not queue:
             del self._queues[model]
@@ -89,6 +93,7 @@ class Schedule:
     ) -> None:
         """Note that a block is done, and which of its keys failed."""
         self._in_flight -= len(block)
+        self._seconds_a_rank += seconds / self._ranks
         if len(failed) < len(block):
             whose = rank, block[0].model
             self._paces[whose] = self._paces[whose].after(len(block), seconds)

@@ -8,18 +8,16 @@ import jinja2
 import numpy as np
 import tomli_w
 
-import spam
 from diffusion_uq.report import plots, words
+from diffusion_uq.report.drawings import SAMPLES, Drawings
 from diffusion_uq.report.images import Tile, plot_url
 from diffusion_uq.results import folder
 from diffusion_uq.results.pictures import Pictures
 
-_SAMPLES = 50_000
-_QUANTILES = (0.01, 0.05, 0.25, 0.5, 0.75, 0.95, 0.99)
 _INPUTS_SHOWN = 20
 
 
-def render(results: folder.Results, direct: dict[str, spam.Expansion]) -> str:
+def render(results: folder.Results, drawings: Drawings) -> str:
     summary = results.summary
     field = folder.read_pictures(results.directory / folder.FIELD_PICTURES)
     solution = folder.read_pictures(results.directory / folder.SOLUTION_PICTURES)
@@ -35,8 +33,8 @@ def render(results: folder.Results, direct: dict[str, spam.Expansion]) -> str:
         summary=summary,
         title=summary["study"].get("title", summary["name"]),
         words=words,
-        outputs=[_output(name, results, direct[name]) for name in results.expansions],
-        samples=_SAMPLES,
+        outputs=[_output(name, numbers, drawings) for name, numbers in summary["outputs"].items()],
+        samples=SAMPLES,
         spectrum=plot_url(plots.spectrum, np.array(eigenvalues)) if eigenvalues else None,
         modes=_tiles(field, "mode", signed=True),
         realisations=_tiles(field, "sample"),
@@ -45,18 +43,11 @@ def render(results: folder.Results, direct: dict[str, spam.Expansion]) -> str:
     )
 
 
-def _output(name: str, results: folder.Results, direct: spam.Expansion) -> dict[str, Any]:
-    expansion, numbers = results.expansions[name], results.summary["outputs"][name]
+def _output(name: str, numbers: dict[str, Any], drawings: Drawings) -> dict[str, Any]:
     shown = {"name": name, "numbers": numbers, "budget": numbers["error_budget"]}
-    if words.is_constant(numbers):
+    if name not in drawings.outputs:
         return shown
-    samples = expansion.sample(_SAMPLES, seed=0)
-    return shown | {
-        "quantiles": zip(_QUANTILES, np.quantile(samples, _QUANTILES), strict=True),
-        "density": plot_url(plots.density, samples, name),
-        "decay": plot_url(plots.coefficients, expansion, direct, name),
-        "inputs": words.leading_inputs(numbers, _INPUTS_SHOWN),
-    }
+    return shown | drawings.outputs[name] | {"inputs": words.leading_inputs(numbers, _INPUTS_SHOWN)}
 
 
 def _as_toml(study: dict[str, Any]) -> str:

@@ -1,5 +1,7 @@
 """One look for every figure, whatever the user's matplotlibrc says."""
 
+import io
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -25,12 +27,19 @@ _SETTINGS = {
 
 @contextmanager
 def journal_style(*changes: dict[str, Any]) -> Iterator[None]:
-    with matplotlib.style.context([_SETTINGS, *changes], after_reset=True):
+    style = matplotlib.style.context([_SETTINGS, *changes], after_reset=True)
+    with style, warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph")  # A name may be in any script.
         yield
+
+
+def rendered(figure: Figure, kind: str) -> bytes:
+    figure.savefig(buffer := io.BytesIO(), format=kind, dpi=300)
+    figure.set_layout_engine("none")  # The layout is settled, and is the slow part.
+    return buffer.getvalue()
 
 
 def save(figure: Figure, *paths: Path) -> None:
     for path in paths:
         with replacing(path) as partial:
-            figure.savefig(partial, dpi=300)
-        figure.set_layout_engine("none")  # The layout is settled, and is the slow part.
+            partial.write_bytes(rendered(figure, path.suffix[1:]))

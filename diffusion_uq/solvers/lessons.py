@@ -27,21 +27,19 @@ class Lessons:
         self._locked = shared.locked if shared else nullcontext
 
     @property
-    def room(self) -> int:
-        """It may be less by the time that it is used."""
-        return int(np.count_nonzero(self._states == _FREE))
+    def is_full(self) -> bool:
+        return _FREE not in self._states[-1:]
 
-    def store(self, vectors: list[Floats]) -> slice:
-        """The rows of as many of the vectors as fit. All earlier rows can then be read."""
+    def store(self, vector: Floats) -> int | None:
+        """The vector's row, if there was room. All earlier rows can then be read."""
         with self._locked():
-            start = len(self.vectors) - self.room
-            rows = slice(start, min(start + len(vectors), len(self.vectors)))
-            for row, vector in zip(self.vectors[rows], vectors, strict=False):
-                row[:] = vector
-            self._states[rows] = _STORED
-        return rows
+            if self.is_full:
+                return None
+            row = int(np.count_nonzero(self._states))
+            self.vectors[row], self._states[row] = vector, _STORED
+        return row
 
-    def mark_ready(self, rows: slice) -> None:
+    def mark_ready(self, rows: list[int]) -> None:
         """Once their loads, and their entries in the matrices with all earlier rows, are set."""
         with self._locked():
             self._states[rows] = _READY

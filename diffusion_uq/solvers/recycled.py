@@ -68,9 +68,9 @@ class AffineSolver:
 
         # The budget, in vectors: up to a third for the block in hand, the rest for the span.
         budget = limits.memory // system.load.nbytes
-        block = int(np.clip(budget // 9, 1, LARGEST_BLOCK))
+        block = int(np.clip(budget // 6, 1, LARGEST_BLOCK))
         self._guesses, self._residuals = np.empty((2, block, len(system.load)))
-        capacity = min(budget - 3 * block, MOST_VECTORS, _MOST_PROJECTIONS // len(self._terms))
+        capacity = min(budget - 2 * block, MOST_VECTORS, _MOST_PROJECTIONS // len(self._terms))
         self._lessons = Lessons(
             max(capacity, 0),
             len(system.load),
@@ -79,20 +79,21 @@ class AffineSolver:
             limits.shared,
         )
         self._subspace = Subspace(system, self._terms, self._lessons, self._residuals)
-        self._corrections: list[Floats] = []
+        self._unlearnt: list[int] = []
         self._block = 1
 
     def solve(self, nodes: Floats, keep_u: bool = False) -> Iterator[Solution | Unsolved]:
         waiting = np.insert(nodes, 0, 1.0, axis=1)
         while len(waiting):
-            self._learn()
+            self._learn(len(waiting))
             factors, waiting = waiting[: self._block], waiting[self._block :]
+            before = len(self._unlearnt)
             for attempt in self._attempts(factors):
                 try:
                     yield self._solve(attempt, keep_u)
                 except Unsolved as failure:
                     yield failure
-            self._size_next_block(len(factors), len(self._corrections))
+            self._size_next_block(len(factors), len(self._unlearnt) - before)
 
     def _attempts(self, factors: Floats) -> Iterator[Attempt]:
         """Guesses and residuals for a block, in one pass over the span and one over the terms."""
@@ -107,18 +108,18 @@ class AffineSolver:
             yield Attempt(conductances, row.astype(np.float32) @ self._ratios, u, residual)
 
     def _solve(self, attempt: Attempt, keep_u: bool) -> Solution:
-        learning = len(self._corrections) < self._lessons.room
-        margin = _MARGIN_WHEN_LEARNING if learning else _MARGIN
+        margin = _MARGIN if self._lessons.is_full else _MARGIN_WHEN_LEARNING
         solution, correction = self._iteration.converge(attempt, keep_u, margin)
-        if learning and correction is not None:
-            self._corrections.append(correction)
+        if correction is not None and (row := self._lessons.store(correction)) is not None:
+            self._unlearnt.append(row)
         return solution
 
-    def _learn(self) -> None:
-        corrections, self._corrections = self._corrections, []
-        if corrections:
+    def _learn(self, nodes: int) -> None:
+        # A lesson costs about what it saves one node, and these nodes may be the last.
+        rows, self._unlearnt = self._unlearnt[:nodes], self._unlearnt[nodes:]
+        if rows:
             self._pool_doubts()
-            self._subspace.extend(corrections)
+            self._subspace.extend(rows)
 
     def _pool_doubts(self) -> None:
         self._iteration.doubts = self._lessons.pool(self._iteration.doubts)

@@ -39,21 +39,21 @@ class Subspace:
         np.matmul(weights, lessons.vectors[: weights.shape[1]], out=out)
         out[:, self._lifted] = self._lifting
 
-    def extend(self, corrections: list[Floats]) -> None:
-        """Add as many as there is room for. Many products A_k v share each pass over the span."""
+    def extend(self, rows: list[int]) -> None:
+        """Take in vectors that are stored. Many products A_k v share each pass over the span."""
         lessons, graph = self._lessons, self._system.stiffness.graph
-        rows = lessons.store(corrections)
-        span = lessons.vectors[: rows.stop]
-        pairs = list(product(range(len(self._terms)), range(rows.start, rows.stop)))
+        span = lessons.vectors[: max(rows) + 1]
+        pairs = list(product(range(len(self._terms)), rows))
         for start in range(0, len(pairs), len(self._workspace)):
             some = pairs[start : start + len(self._workspace)]
             for pushed, (k, row) in zip(self._workspace, some, strict=False):
                 pushed[:] = graph.apply(self._terms[k], span[row])
-                lessons.loads[k, row] = -pushed[self._lifted] @ self._lifting
+                source = span[row] @ self._system.load if k == 0 else 0.0
+                lessons.loads[k, row] = source - pushed[self._lifted] @ self._lifting
             for entries, (k, row) in zip(self._workspace[: len(some)] @ span.T, some, strict=True):
-                lessons.matrices[k, row, : len(span)] = entries
-                lessons.matrices[k, : len(span), row] = entries
-        lessons.loads[0, rows] += span[rows] @ self._system.load
+                earlier = slice(row + 1)
+                lessons.matrices[k, row, earlier] = entries[earlier]
+                lessons.matrices[k, earlier, row] = entries[earlier]
         lessons.mark_ready(rows)
 
 

@@ -98,7 +98,7 @@ def _grid_error(sampler: Sampler, surrogate: Surrogate, decay: Decay, count: int
     steps = (np.arange(count) + 0.5) / count * importance.sum()
     drawn = order[np.searchsorted(np.cumsum(importance[order]), steps)]
     drawn = _well_posed(sampler, candidates, drawn)
-    solved = sampler.values(_solved_on(sampler, 0, candidates, drawn))
+    solved = sampler.values(_solved_on(sampler, 1, candidates, drawn)[0])
     misses = surrogate.expansion(candidates[drawn]) - solved
     errors = _rms(misses * np.sqrt(importance.mean() / importance[drawn, None]))
     return Estimate(errors, f"against {len(set(drawn))} extra solves at random inputs")
@@ -108,7 +108,7 @@ def _mesh_error(sampler: Sampler, count: int) -> Estimate:
     """Richardson's estimate, with the order that three meshes show, held between 1 and 2."""
     models, candidates = sampler.models, _random_inputs(sampler, count)
     drawn = _well_posed(sampler, candidates, np.arange(count))
-    records = [_solved_on(sampler, mesh, candidates, drawn) for mesh in range(len(models))]
+    records = _solved_on(sampler, len(models), candidates, drawn)
     values = [sampler.comparable_values(each) for each in records]
     differences = [_rms(step) for step in np.diff(values, axis=0)]
     dimension = models[0].system.mesh.dimension
@@ -138,9 +138,14 @@ def _well_posed(sampler: Sampler, candidates: Floats, drawn: Integers) -> Intege
     return usable
 
 
-def _solved_on(sampler: Sampler, mesh: int, candidates: Floats, drawn: Integers) -> list[Record]:
-    names, meshes = [f"random {n}" for n in drawn], np.full(len(drawn), mesh)
-    return sampler.solve(names, candidates[drawn], meshes, extra=True)
+def _solved_on(
+    sampler: Sampler, mesh_count: int, candidates: Floats, drawn: Integers
+) -> list[list[Record]]:
+    """The records on each of the first meshes. It is one batch, so that the ranks wait once."""
+    places, meshes = np.tile(drawn, mesh_count), np.repeat(np.arange(mesh_count), len(drawn))
+    names = [f"random {n}" for n in places]
+    records = sampler.solve(names, candidates[places], meshes, extra=True)
+    return [records[start : start + len(drawn)] for start in range(0, len(records), len(drawn))]
 
 
 def _rms(values: Floats) -> Floats:

@@ -4,9 +4,10 @@ import os
 import sys
 import time
 from collections.abc import Mapping
-from functools import partial
+from functools import cache, partial
+from importlib import import_module
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import spam
 from diffusion_uq.campaign import Campaign, conduct
@@ -20,8 +21,11 @@ from diffusion_uq.workflow.plan import Plan, prepare
 from diffusion_uq.workflow.sampler import Sampler
 from diffusion_uq.workflow.solution import write_statistics
 from diffusion_uq.workflow.summary import summarize
-from diffusion_uq.workflow.surrogate import by_refinement, on_fixed_grid
+from diffusion_uq.workflow.surrogate import Surrogate, by_refinement, on_fixed_grid
 from diffusion_uq.workflow.writing import write_numbers
+
+if TYPE_CHECKING:
+    from diffusion_uq.report.drawings import Drawings
 
 
 def execute(
@@ -65,12 +69,15 @@ def _solve_and_write(
 ) -> folder.Results:
     study, models = plan.loaded.study, plan.models
     sampler = Sampler(study, models, campaign)
+    campaign.meanwhile(_import_the_report)
     solving = time.perf_counter()
     if isinstance(plan.grid, spam.Grid):
         surrogate = on_fixed_grid(sampler, plan.grid)
     else:
         surrogate = by_refinement(sampler, plan.grid)
     estimating = time.perf_counter()
+    drawings = cache(partial(_draw, list(study.outputs), surrogate))
+    campaign.meanwhile(drawings)
     summary = summarize(plan.loaded, sampler, surrogate)
     summary["timings"] = {
         "ranks": ranks,
@@ -88,11 +95,23 @@ def _solve_and_write(
             (directory / name).unlink(missing_ok=True)
     write_numbers(directory, sampler, surrogate, summary)
 
-    from diffusion_uq.report.files import write_report  # Only the leader pays for matplotlib.
+    from diffusion_uq.report.files import write_report
 
     results = folder.load(directory)
-    write_report(results)
+    write_report(results, drawings())
     return results
+
+
+def _import_the_report() -> None:
+    """Only the leader pays for matplotlib."""
+    import_module("diffusion_uq.report.files")
+
+
+def _draw(outputs: list[str], surrogate: Surrogate) -> "Drawings":
+    from diffusion_uq.report.drawings import draw
+
+    both = surrogate.expansion, surrogate.direct
+    return draw(*({name: joint[k] for k, name in enumerate(outputs)} for joint in both))
 
 
 def _is_readable(path: Path) -> bool:

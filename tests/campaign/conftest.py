@@ -32,6 +32,7 @@ class Driver:
         ended = self.run(ranks, **options)
         assert ended.returncode == 0, ended.stderr
         found = json.loads(ended.stdout)
+        found["warnings"] = [line for line in ended.stderr.splitlines() if "warning:" in line]
         assert found["values"] == [np.sin(n / 7) for n in range(options["nodes"])]
         return found
 

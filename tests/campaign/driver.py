@@ -64,7 +64,6 @@ def drive(campaign):
         "values": [record.values[0] for record in records],
         "last_of_arrays": [record.read_array(49)[0] for record in records if arrays],
         "ranks": [record.rank for record in campaign.solved],
-        "warnings": campaign.warnings,
     }
 
 

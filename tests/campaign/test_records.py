@@ -76,7 +76,7 @@ def test_a_torn_last_record_is_dropped_without_a_word(bench, seed, capsys):
 
 
 @pytest.mark.parametrize("seed", range(6))
-def test_a_flipped_bit_is_reported_once_and_never_believed(bench, seed):
+def test_a_flipped_bit_is_reported_once_and_never_believed(bench, seed, capsys):
     bench.evaluate(10)
     journal, choose = bench.solves / "run1-rank0.journal", random.Random(seed).randrange
     data = bytearray(journal.read_bytes())
@@ -86,14 +86,13 @@ def test_a_flipped_bit_is_reported_once_and_never_believed(bench, seed):
     assert status.solved < status.wanted
     assert "run1-rank0.journal" in str(status)
 
-    def drive(campaign):
-        return campaign.evaluate(bench.tasks(10), "nodes"), campaign.warnings
-
-    records, (warning,) = bench.conduct(drive)
+    records = bench.evaluate(10)
+    (warning,) = [line for line in capsys.readouterr().err.splitlines() if "warning" in line]
     assert "damaged" in warning
     assert len(bench.calls) == status.wanted - status.solved <= 2
     assert [record.values for record in records] == [(n / 3,) for n in range(10)]
-    assert bench.conduct(drive)[1] == bench.calls == []
+    bench.evaluate(10)
+    assert (capsys.readouterr().err, bench.calls) == ("", [])
 
 
 def test_damaged_arrays_are_solved_again(bench, capsys):

@@ -1,0 +1,60 @@
+"""What is drawn from the expansions alone: the paper's figure, and each output's plots."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+import spam
+from diffusion_uq.report import plots, words
+from diffusion_uq.report.images import plot_url
+from diffusion_uq.report.style import journal_style, rendered
+
+SAMPLES = 50_000
+_QUANTILES = (0.01, 0.05, 0.25, 0.5, 0.75, 0.95, 0.99)
+_MOST_PANELS = 12
+
+Expansions = Mapping[str, spam.Expansion]
+
+
+@dataclass(frozen=True)
+class Drawings:
+    files: dict[str, bytes]
+    outputs: dict[str, dict[str, Any]]
+    """What the page shows of each output that is not constant."""
+
+
+def draw(sparse: Expansions, direct: Expansions) -> Drawings:
+    with journal_style():
+        figure = _coefficients(sparse, direct)
+        files = {f"coefficients.{kind}": rendered(figure, kind) for kind in ("png", "pdf")}
+        outputs = {
+            name: _output(name, expansion, direct[name])
+            for name, expansion in sparse.items()
+            if not words.is_constant({"mean": expansion.mean, "std": expansion.std})
+        }
+    return Drawings(files, outputs)
+
+
+def _coefficients(sparse: Expansions, direct: Expansions) -> Figure:
+    names = list(sparse)[:_MOST_PANELS]
+    columns = min(len(names), 2)
+    rows = math.ceil(len(names) / columns)
+    figure = Figure(figsize=(4.6 * columns, 3.4 * rows))
+    for place, name in enumerate(names):
+        row, column = divmod(place, columns)
+        box = (column + 0.15) / columns, 1 - (row + 0.86) / rows, 0.82 / columns, 0.77 / rows
+        plots.coefficients(figure.add_axes(box), sparse[name], direct[name], name)
+    return figure
+
+
+def _output(name: str, sparse: spam.Expansion, direct: spam.Expansion) -> dict[str, Any]:
+    samples = sparse.sample(SAMPLES, seed=0)
+    return {
+        "quantiles": list(zip(_QUANTILES, np.quantile(samples, _QUANTILES), strict=True)),
+        "density": plot_url(plots.density, samples, name),
+        "decay": plot_url(plots.coefficients, sparse, direct, name),
+    }
