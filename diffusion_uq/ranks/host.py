@@ -1,7 +1,8 @@
 """Memory that the ranks of one host hold in common.
 
-It is an anonymous file of Linux, which goes when its last user does, even after kill -9. MPI's
-shared windows need all ranks at once to make them, and live in /dev/shm, which containers limit.
+It is made of Linux's anonymous files, which go when their last user does, even after kill -9.
+MPI's shared windows need all ranks at once to make them, and room in /dev/shm, which containers
+keep small.
 """
 
 import fcntl
@@ -10,24 +11,44 @@ import os
 import socket
 import uuid
 import weakref
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
+from typing import TypeVar, cast
+
+from diffusion_uq.ranks import mapped
+
+T = TypeVar("T")
 
 
 class HostMemory:
-    def __init__(self, path: Path) -> None:
-        self._descriptor = os.open(path, os.O_RDWR)
-        weakref.finalize(self, os.close, self._descriptor)
+    """One value that never changes, and some bytes that do.
 
-    def map(self, size: int) -> mmap.mmap | None:
-        """The first `size` bytes, which start as zeros. None if the system refuses them."""
+    If the system refuses the room for either, each rank is left to make its own.
+    """
+
+    def __init__(self, value: Path, board: Path) -> None:
+        self._value, self._board = self._open(value), self._open(board)
+
+    def once(self, make: Callable[[], T]) -> T:
+        """What `make` gives on the first rank to ask. The others wait, and share its arrays."""
+        with self.locked():
+            if not mapped.is_written(self._value):
+                value = make()
+                try:
+                    mapped.write(self._value, value)
+                except OSError:
+                    return value
+        return cast(T, mapped.read(self._value))
+
+    def board(self, size: int) -> mmap.mmap | None:
+        """Bytes that start as zeros, and that all may write."""
         try:
             with self.locked():
-                if os.fstat(self._descriptor).st_size < size:
-                    os.ftruncate(self._descriptor, size)
-            return mmap.mmap(self._descriptor, size)
+                if os.fstat(self._board).st_size < size:
+                    os.ftruncate(self._board, size)
+            return mmap.mmap(self._board, size)
         except OSError:
             return None
 
@@ -35,34 +56,39 @@ class HostMemory:
     def locked(self) -> Iterator[None]:
         """One rank at a time. Each sees all that those before it have written."""
         try:
-            fcntl.flock(self._descriptor, fcntl.LOCK_EX)
+            fcntl.flock(self._board, fcntl.LOCK_EX)
             yield
         finally:
-            fcntl.flock(self._descriptor, fcntl.LOCK_UN)
+            fcntl.flock(self._board, fcntl.LOCK_UN)
+
+    def _open(self, path: Path) -> int:
+        descriptor = os.open(path, os.O_RDWR)
+        weakref.finalize(self, os.close, descriptor)
+        return descriptor
 
 
 @dataclass(frozen=True)
 class Offer:
-    """Where other processes can find an anonymous file."""
+    """Where other processes can find the files of a HostMemory."""
 
     host: str
-    path: Path
     name: str
+    paths: tuple[Path, Path]
 
 
 @contextmanager
 def offering() -> Iterator[Offer | None]:
-    """A new, empty file, to be accepted before the block ends. None on other systems."""
-    name = f"diffusion-uq-{uuid.uuid4().hex}"
-    try:
-        descriptor = os.memfd_create(name)
-    except (AttributeError, OSError):
-        yield None
-        return
-    try:
-        yield Offer(socket.gethostname(), Path(f"/proc/{os.getpid()}/fd/{descriptor}"), name)
-    finally:
-        os.close(descriptor)
+    """New memory, to be accepted before the block ends. None if the system has no such thing."""
+    name, offer = f"diffusion-uq-{uuid.uuid4().hex}", None
+    with ExitStack() as files:
+
+        def create() -> Path:
+            files.callback(os.close, descriptor := os.memfd_create(name))
+            return Path(f"/proc/{os.getpid()}/fd/{descriptor}")
+
+        with suppress(AttributeError, OSError):
+            offer = Offer(socket.gethostname(), name, (create(), create()))
+        yield offer
 
 
 def accept_first(offers: Iterable[Offer | None]) -> HostMemory | None:
@@ -71,6 +97,6 @@ def accept_first(offers: Iterable[Offer | None]) -> HostMemory | None:
     for offer in offers:
         with suppress(OSError):
             # In another container the same path may lead to some other file.
-            if offer and offer.host == host and offer.name in str(offer.path.readlink()):
-                return HostMemory(offer.path)
+            if offer and offer.host == host and offer.name in str(offer.paths[0].readlink()):
+                return HostMemory(*offer.paths)
     return None

@@ -5,13 +5,23 @@ from collections.abc import Callable
 from diffusion_uq.fields import Coefficient
 from diffusion_uq.model.system import System
 from diffusion_uq.solvers.costs import estimate_cost
-from diffusion_uq.solvers.interface import Limits, SharedMemory, Solution, Solver, Unsolved
+from diffusion_uq.solvers.interface import Limits, Solution, Solver, Unsolved
 from diffusion_uq.solvers.plain import PlainSolver
 from diffusion_uq.solvers.recycled import recycled_solver
+from diffusion_uq.solvers.sharing import SharedMemory, Unshared
 
 METHODS: dict[str, Callable[[System, Coefficient, Limits], Solver]] = {
     "recycled": recycled_solver,
     "plain": PlainSolver,
 }
 
-__all__ = ["METHODS", "Limits", "SharedMemory", "Solution", "Solver", "Unsolved", "estimate_cost"]
+__all__ = [
+    "METHODS",
+    "Limits",
+    "SharedMemory",
+    "Solution",
+    "Solver",
+    "Unshared",
+    "Unsolved",
+    "estimate_cost",
+]

@@ -1,9 +1,7 @@
 """What every solver is told, and what it gives back."""
 
 from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager
 from dataclasses import dataclass
-from mmap import mmap
 from typing import Protocol
 
 import numpy as np
@@ -12,14 +10,7 @@ from diffusion_uq.arrays import Floats
 from diffusion_uq.fields import Coefficient
 from diffusion_uq.model.system import System
 from diffusion_uq.settings import UserCodeError
-
-
-class SharedMemory(Protocol):
-    """Common to the solvers of one system, coefficient and limits, in several processes."""
-
-    def map(self, size: int) -> mmap | None: ...
-
-    def locked(self) -> AbstractContextManager[None]: ...
+from diffusion_uq.solvers.sharing import SharedMemory
 
 
 @dataclass(frozen=True)
@@ -28,7 +19,7 @@ class Limits:
     max_iterations: int
     memory: int
     """Bytes for what is recycled from node to node."""
-    shared: SharedMemory | None = None
+    shared: SharedMemory
     """Where to keep it, so that it serves other processes too."""
 
 

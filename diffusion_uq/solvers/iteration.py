@@ -19,7 +19,7 @@ from diffusion_uq.solvers.measures import (
     relative,
     rounding_energy,
 )
-from diffusion_uq.solvers.multigrid import Coarsening, Cycle, Preconditioner
+from diffusion_uq.solvers.multigrid import Cycle, Preconditioner, Reference
 
 _RESTART = 16
 _LEAST_GAIN = 3.0
@@ -51,12 +51,10 @@ class _Verdict:
 
 
 class Iteration:
-    def __init__(self, system: System, reference: Floats, limits: Limits) -> None:
+    def __init__(self, system: System, reference: Reference, limits: Limits) -> None:
         self._system, self._limits, self._graph = system, limits, system.stiffness.graph
         self._shortcut = EnergyOutputs.of(system)
-        self._coarsening = Coarsening(system, reference)
-        self._cycle = Cycle(self._coarsening, reference)
-        self._diagonal = self._graph.diagonal(reference)
+        self._reference = reference
         self._fixed = np.flatnonzero(~system.free)
         self._ladder = [self._scaled, self._refreshed, self._fresh]
         self._rung = 0
@@ -65,9 +63,6 @@ class Iteration:
 
         At most 1 / lambda - 1, for the least eigenvalue of M A that any solve has shown.
         """
-
-    def ratio(self, conductances: Floats) -> Singles:
-        return (self._graph.diagonal(conductances) / self._diagonal).astype(np.float32)
 
     def converge(
         self, attempt: Attempt, keep_u: bool, margin: float
@@ -83,7 +78,8 @@ class Iteration:
             verdict = self._judge(attempt, residual, preconditioner, keep_u)
             if verdict.error <= limits.tolerance:
                 break
-            if verdict.energy <= (floor := rounding_energy(self._diagonal * attempt.ratio, u)):
+            floor = rounding_energy(self._reference.diagonal * attempt.ratio, u)
+            if verdict.energy <= floor:
                 break
             most = min(_RESTART, limits.max_iterations - iterations)
             if most == 0 or not np.isfinite(verdict.energy):
@@ -138,10 +134,10 @@ class Iteration:
         return product
 
     def _scaled(self, attempt: Attempt) -> Preconditioner:
-        return self._cycle.scaled(attempt.ratio)
+        return self._reference.cycle.scaled(attempt.ratio)
 
     def _refreshed(self, attempt: Attempt) -> Preconditioner:
-        return Cycle(self._coarsening, attempt.conductances())
+        return Cycle(self._reference.coarsening, attempt.conductances())
 
     def _fresh(self, attempt: Attempt) -> Preconditioner:
         return Fresh(self._system, self._graph.matrix(attempt.conductances()))

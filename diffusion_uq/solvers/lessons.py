@@ -5,12 +5,11 @@ to store a vector and to mark it as ready, and no solver waits for another's ari
 """
 
 import math
-from contextlib import nullcontext
 
 import numpy as np
 
 from diffusion_uq.arrays import Floats, Integers
-from diffusion_uq.solvers.interface import SharedMemory
+from diffusion_uq.solvers.sharing import SharedMemory
 
 _FREE, _STORED, _READY = range(3)
 
@@ -19,12 +18,12 @@ class Lessons:
     """Room for `capacity` vectors of a given `length`, and for their projections of `terms`."""
 
     def __init__(
-        self, capacity: int, length: int, terms: int, doubts: int, shared: SharedMemory | None
+        self, capacity: int, length: int, terms: int, doubts: int, shared: SharedMemory
     ) -> None:
         shapes = [(capacity, length), (terms, capacity, capacity), (terms, capacity)]
         arrays = _zeros([*shapes, (capacity,), (doubts,)], shared)
         self.vectors, self.matrices, self.loads, self._states, self._doubts = arrays
-        self._locked = shared.locked if shared else nullcontext
+        self._locked = shared.locked
 
     @property
     def is_full(self) -> bool:
@@ -54,10 +53,10 @@ class Lessons:
             return np.array(np.maximum(self._doubts, doubts, out=self._doubts))
 
 
-def _zeros(shapes: list[tuple[int, ...]], shared: SharedMemory | None) -> list[Floats]:
+def _zeros(shapes: list[tuple[int, ...]], shared: SharedMemory) -> list[Floats]:
     """Memory is taken only as it is written."""
     ends = np.cumsum([math.prod(shape) for shape in shapes]).tolist()
-    buffer = shared.map(8 * ends[-1]) if shared else None
+    buffer = shared.board(8 * ends[-1])
     whole = np.zeros(ends[-1]) if buffer is None else np.frombuffer(buffer)
     parts = np.split(whole, ends[:-1])
     return [part.reshape(shape) for part, shape in zip(parts, shapes, strict=True)]

@@ -118,3 +118,16 @@ class Cycle:
         np.multiply(residual, 1 / size, out=single, casting="same_kind")
         single *= self._scale
         return size, single
+
+
+class Reference:
+    """The multigrid of one coefficient, which the nodes' own are compared with."""
+
+    def __init__(self, system: System, conductances: Floats) -> None:
+        self.coarsening = Coarsening(system, conductances)
+        self.cycle = Cycle(self.coarsening, conductances)
+        self.diagonal = self.coarsening.graph.diagonal(conductances)
+
+    def ratio(self, conductances: Floats) -> Singles:
+        """The diagonal of another matrix, over this one's."""
+        return (self.coarsening.graph.diagonal(conductances) / self.diagonal).astype(np.float32)

@@ -5,12 +5,13 @@ from functools import cache, partial
 
 import numpy as np
 
-from diffusion_uq.arrays import Floats
+from diffusion_uq.arrays import Floats, Singles
 from diffusion_uq.fields import AffineCoefficient, Coefficient
 from diffusion_uq.model.system import System
 from diffusion_uq.solvers.interface import Limits, Solution, Solver, Unsolved, one_by_one
 from diffusion_uq.solvers.iteration import Attempt, Iteration
 from diffusion_uq.solvers.lessons import Lessons
+from diffusion_uq.solvers.multigrid import Reference
 from diffusion_uq.solvers.subspace import Subspace
 
 LARGEST_BLOCK = 64
@@ -31,7 +32,8 @@ class GeneralSolver:
 
     def __init__(self, system: System, coefficient: Coefficient, limits: Limits) -> None:
         self._system, self._coefficient = system, coefficient
-        self._iteration = Iteration(system, _of_unit_coefficient(system), limits)
+        self._reference = limits.shared.once(partial(_of_unit_coefficient, system))
+        self._iteration = Iteration(system, self._reference, limits)
         self._last = system.lifting
 
     def solve(self, nodes: Floats, keep_u: bool = False) -> Iterator[Solution | Unsolved]:
@@ -40,11 +42,8 @@ class GeneralSolver:
 
     def _solve(self, a: Floats, keep_u: bool) -> Solution:
         conductances, u = self._system.stiffness.conductances(a), self._last.copy()
-        ratio, residual = (
-            self._iteration.ratio(conductances),
-            self._system.residual(conductances, u),
-        )
-        attempt = Attempt(lambda: conductances, ratio, u, residual)
+        residual = self._system.residual(conductances, u)
+        attempt = Attempt(lambda: conductances, self._reference.ratio(conductances), u, residual)
         solution, _ = self._iteration.converge(attempt, keep_u, _MARGIN)
         self._last = u
         return solution
@@ -58,13 +57,9 @@ class AffineSolver:
 
     def __init__(self, system: System, coefficient: AffineCoefficient, limits: Limits) -> None:
         self._system = system
-        self._terms = np.empty((1 + len(coefficient.modes), len(system.stiffness.graph.tails)))
-        for term, part in zip(self._terms, [coefficient.offset, *coefficient.modes], strict=True):
-            term[:] = system.stiffness.conductances(part)
-        usable = coefficient.offset.min() > 0
-        reference = self._terms[0] if usable else _of_unit_coefficient(system)
+        set_up = partial(_set_up, system, coefficient)
+        self._terms, self._ratios, reference = limits.shared.once(set_up)
         self._iteration = Iteration(system, reference, limits)
-        self._ratios = np.array([self._iteration.ratio(term) for term in self._terms])
 
         # The budget, in vectors: up to a third for the block in hand, the rest for the span.
         budget = limits.memory // system.load.nbytes
@@ -131,5 +126,15 @@ class AffineSolver:
         self._block = int(max(1, min(fitting, young, len(self._guesses))))
 
 
-def _of_unit_coefficient(system: System) -> Floats:
-    return system.stiffness.conductances(np.ones(len(system.positions)))
+def _set_up(system: System, coefficient: AffineCoefficient) -> tuple[Floats, Singles, Reference]:
+    """The conductances of each A_k, their ratios to the reference, and that itself."""
+    terms = np.empty((1 + len(coefficient.modes), len(system.stiffness.graph.tails)))
+    for term, part in zip(terms, [coefficient.offset, *coefficient.modes], strict=True):
+        term[:] = system.stiffness.conductances(part)
+    usable = coefficient.offset.min() > 0
+    reference = Reference(system, terms[0]) if usable else _of_unit_coefficient(system)
+    return terms, np.array([reference.ratio(term) for term in terms]), reference
+
+
+def _of_unit_coefficient(system: System) -> Reference:
+    return Reference(system, system.stiffness.conductances(np.ones(len(system.positions))))

@@ -102,7 +102,7 @@ class Models(Sequence[Model]):
         self,
         study: Study,
         plans: list[MeshPlan],
-        memories: Sequence[SharedMemory | None],
+        memories: Sequence[SharedMemory],
         expansion: KarhunenLoeve | None,
     ) -> None:
         self.expansion = expansion

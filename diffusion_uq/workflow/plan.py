@@ -8,6 +8,7 @@ import spam
 from diffusion_uq.errors import InputError
 from diffusion_uq.fields import KarhunenLoeve
 from diffusion_uq.ranks import World
+from diffusion_uq.solvers import Unshared
 from diffusion_uq.study.loading import LoadedStudy, Source, load_study
 from diffusion_uq.workflow.meshes import MeshPlan, domain_of, plan_meshes
 from diffusion_uq.workflow.models import Models
@@ -37,7 +38,7 @@ def prepare(world: World, source: Source, overrides: Mapping[str, Any] | None) -
 
     # One rank expands the covariance, so that s means the same on all of them.
     expansion, mesh_count, leaders_study = world.lead(expand)
-    memories = [world.host_memory() for _ in range(mesh_count)]
+    memories = [world.host_memory() or Unshared() for _ in range(mesh_count)]
 
     def build() -> Plan:
         if leaders_study != (loaded.resolved(), loaded.files.digests):
