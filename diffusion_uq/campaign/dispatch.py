@@ -8,7 +8,7 @@ before it goes on to its own next node. With very many ranks it thus does little
 import sys
 import threading
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import replace
 
@@ -41,7 +41,7 @@ class Dispatcher:
         # The other ranks, by the number of blocks that they hold. Dictionaries as ordered sets.
         self._holding: list[dict[int, None]] = [dict.fromkeys(range(1, phase.size)), {}, {}]
 
-    def run(self, worker: Worker, chores: Iterable[Callable[[], object]]) -> list[Record]:
+    def run(self, worker: Worker, chores: Sequence[Callable[[], object]]) -> list[Record]:
         """The leader does its ``chores`` first, while the others solve."""
         own = self._blocks[LEADER]
 
@@ -52,7 +52,7 @@ class Dispatcher:
             return bool(own) or self._schedule.finished
 
         intervals = _POLLING_INTERVALS if self._phase.size > 1 else _POLLING_INTERVALS_ALONE
-        wait_until(has_block_or_finished)
+        self._answer(leader_is_free=not chores)
         with (
             _quick_thread_switches(),
             in_background(self._answer_in_background, *intervals),
@@ -60,6 +60,8 @@ class Dispatcher:
             for chore in chores:
                 with self._phase.interruption.allowed(), suppress(Exception):
                     chore()
+            if not own:
+                wait_until(has_block_or_finished)
             while own:
                 report = worker.solve(own[0], after_each=self._answer)
                 with self._lock:

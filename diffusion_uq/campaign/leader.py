@@ -46,18 +46,17 @@ class Campaign:
         """
         self._chores.append(chore)
 
-    def evaluate(self, tasks: Sequence[Task], label: str, optional: bool = False) -> list[Record]:
+    def evaluate(self, tasks: Sequence[Task], label: str) -> list[Record]:
         """The records of ``tasks``, in order, solving those that the folder does not hold.
 
-        Raises NodesFailed if any fail, after the others have finished. ``optional`` tasks are
-        stored like the rest, but the folder's status does not count them as wanted.
+        Raises NodesFailed if any fail, after the others have finished.
         """
         wanted = {task.key: task for task in tasks}
         wanted |= {task.key: task for task in tasks if task.keep_array}
         self._forget_damaged_arrays([key for key, task in wanted.items() if task.keep_array])
         missing = [t for t in wanted.values() if not self._ledger.satisfying(t.key, t.keep_array)]
         with self._phase.interruption.allowed(False):
-            self._log.want([] if optional else wanted.values())
+            self._log.want([task for task in wanted.values() if not task.optional])
             if missing:
                 self._solve(missing, len(wanted), label)
         return [self._ledger.solved[task.key] for task in tasks]

@@ -12,7 +12,7 @@ _BLOCK_SECONDS = 1.0
 # Splitting less work than this among ranks costs more in messages than it saves.
 _SHORTEST_BLOCK_SECONDS = 0.005
 # Small blocks are dearer a node, so the ranks need finish together only to this share of the time.
-_UNEVENNESS = 0.01
+_UNEVENNESS = 0.02
 # A block that waits behind another cannot go to an idle rank, so none does near the end.
 _BLOCKS_A_RANK_NEEDED_FOR_RESERVES = 3
 FAILURES_BEFORE_DOUBT = 8

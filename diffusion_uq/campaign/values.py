@@ -23,6 +23,8 @@ class Task:
     point: Floats
     model: int = 0
     keep_array: bool = False
+    optional: bool = False
+    """Stored like the rest, but the folder's status does not count it as wanted."""
 
 
 @dataclass(frozen=True, eq=False)

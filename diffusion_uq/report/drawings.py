@@ -1,8 +1,9 @@
-"""What is drawn from the expansions alone: the paper's figure, and each output's plots."""
+"""The report's pictures, in memory: those of the field, and those of the expansions."""
 
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -10,8 +11,9 @@ from matplotlib.figure import Figure
 
 import spam
 from diffusion_uq.report import plots, words
-from diffusion_uq.report.images import plot_url
+from diffusion_uq.report.images import Tile, plot_url, tiles
 from diffusion_uq.report.style import journal_style, rendered
+from diffusion_uq.results import folder
 
 SAMPLES = 50_000
 _QUANTILES = (0.01, 0.05, 0.25, 0.5, 0.75, 0.95, 0.99)
@@ -21,13 +23,29 @@ Expansions = Mapping[str, spam.Expansion]
 
 
 @dataclass(frozen=True)
-class Drawings:
+class FieldDrawings:
+    spectrum: str | None
+    modes: list[Tile]
+    samples: list[Tile]
+
+
+@dataclass(frozen=True)
+class OutputDrawings:
     files: dict[str, bytes]
-    outputs: dict[str, dict[str, Any]]
+    """The paper's figure."""
+    plots: dict[str, dict[str, Any]]
     """What the page shows of each output that is not constant."""
 
 
-def draw(sparse: Expansions, direct: Expansions) -> Drawings:
+def draw_field(directory: Path, eigenvalues: list[float] | None) -> FieldDrawings:
+    pictures = folder.read_pictures(directory / folder.FIELD_PICTURES)
+    with journal_style():
+        spectrum = plot_url(plots.spectrum, np.array(eigenvalues)) if eigenvalues else None
+        modes, samples = tiles(pictures, "mode", signed=True), tiles(pictures, "sample")
+    return FieldDrawings(spectrum, modes, samples)
+
+
+def draw_outputs(sparse: Expansions, direct: Expansions) -> OutputDrawings:
     with journal_style():
         figure = _coefficients(sparse, direct)
         files = {f"coefficients.{kind}": rendered(figure, kind) for kind in ("png", "pdf")}
@@ -36,7 +54,7 @@ def draw(sparse: Expansions, direct: Expansions) -> Drawings:
             for name, expansion in sparse.items()
             if not words.is_constant({"mean": expansion.mean, "std": expansion.std})
         }
-    return Drawings(files, outputs)
+    return OutputDrawings(files, outputs)
 
 
 def _coefficients(sparse: Expansions, direct: Expansions) -> Figure:

@@ -6,21 +6,27 @@ from matplotlib.figure import Figure
 
 from diffusion_uq.atomic import replacing
 from diffusion_uq.report import page
-from diffusion_uq.report.drawings import Drawings, draw
+from diffusion_uq.report.drawings import FieldDrawings, OutputDrawings, draw_field, draw_outputs
+from diffusion_uq.report.images import tiles
 from diffusion_uq.report.style import journal_style, save
 from diffusion_uq.results import folder
 from diffusion_uq.results.pictures import Pictures
 
 
-def write_report(results: folder.Results, drawings: Drawings | None = None) -> Path:
-    """`drawings` saves making them again, if those of the folder's expansions are at hand."""
-    directory = results.directory
-    drawings = drawings or draw(results.expansions, folder.direct_expansions(results))
+def write_report(
+    results: folder.Results,
+    field: FieldDrawings | None = None,
+    outputs: OutputDrawings | None = None,
+) -> Path:
+    """Drawings that are given must be those of this folder. It saves making them again."""
+    directory, summary = results.directory, results.summary
+    field = field or draw_field(directory, summary["field"]["eigenvalues"])
+    outputs = outputs or draw_outputs(results.expansions, folder.direct_expansions(results))
     with journal_style():
         if solution := folder.read_pictures(directory / folder.SOLUTION_PICTURES):
             save(_solution(solution), directory / folder.SOLUTION_FIGURE)
-        html = page.render(results, drawings)
-    for name, content in (drawings.files | {folder.REPORT: html.encode()}).items():
+        html = page.render(summary, field, outputs, tiles(solution))
+    for name, content in (outputs.files | {folder.REPORT: html.encode()}).items():
         with replacing(directory / name) as partial:
             partial.write_bytes(content)
     return directory / folder.REPORT

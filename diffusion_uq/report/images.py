@@ -13,6 +13,7 @@ from matplotlib.figure import Figure
 from matplotlib.image import imsave
 
 from diffusion_uq.arrays import Floats
+from diffusion_uq.results.pictures import Pictures
 
 
 def plot_url(draw: Callable[..., None], *arguments: Any) -> str:
@@ -44,6 +45,14 @@ class Tile:
         imsave(buffer, image, low, high, colours, "png", "lower", metadata={"Software": None})  # type: ignore[dict-item]
         stops = ", ".join(to_hex(colours(share)) for share in np.linspace(0, 1, 9))
         return cls(caption, _url("image/png", buffer), low, high, stops)
+
+
+def tiles(pictures: Pictures | None, start: str = "", signed: bool = False) -> list[Tile]:
+    """Of the pictures whose captions start so."""
+    images = pictures.images if pictures else {}
+    return [
+        Tile.of(name, image, signed) for name, image in images.items() if name.startswith(start)
+    ]
 
 
 def _url(kind: str, buffer: io.BytesIO) -> str:

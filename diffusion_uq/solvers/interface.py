@@ -55,8 +55,13 @@ class Unsolved(Exception):
 
 
 class Solver(Protocol):
-    def solve(self, nodes: Floats, keep_u: bool = False) -> Iterator[Solution | Unsolved]:
-        """A result for each row of `nodes`, in order, as soon as it is known."""
+    def solve(
+        self, nodes: Floats, keep_u: bool = False, learn: bool = True
+    ) -> Iterator[Solution | Unsolved]:
+        """A result for each row of `nodes`, in order, as soon as it is known.
+
+        Without `learn`, no work is done for the sake of later nodes.
+        """
 
 
 def positive_coefficient(system: System, coefficient: Coefficient, s: Floats) -> Floats:

@@ -29,14 +29,14 @@ class Lessons:
     def is_full(self) -> bool:
         return _FREE not in self._states[-1:]
 
-    def store(self, vector: Floats) -> int | None:
-        """The vector's row, if there was room. All earlier rows can then be read."""
+    def store(self, vector: Floats) -> list[int]:
+        """The vector's row, or none if there is no room. All earlier rows can then be read."""
         with self._locked():
             if self.is_full:
-                return None
+                return []
             row = int(np.count_nonzero(self._states))
             self.vectors[row], self._states[row] = vector, _STORED
-        return row
+        return [row]
 
     def mark_ready(self, rows: list[int]) -> None:
         """Once their loads, and their entries in the matrices with all earlier rows, are set."""

@@ -37,7 +37,9 @@ class PlainSolver:
     coefficient: Coefficient
     limits: Limits
 
-    def solve(self, nodes: Floats, keep_u: bool = False) -> Iterator[Solution | Unsolved]:
+    def solve(
+        self, nodes: Floats, keep_u: bool = False, learn: bool = True
+    ) -> Iterator[Solution | Unsolved]:
         solve = partial(self._solve, keep_u=keep_u)
         return one_by_one(self.system, self.coefficient, nodes, solve)
 

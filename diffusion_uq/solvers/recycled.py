@@ -16,6 +16,7 @@ from diffusion_uq.solvers.subspace import Subspace
 
 LARGEST_BLOCK = 64
 _LESSONS_A_BLOCK = 12
+_LEAST_LESSONS = 4
 MOST_VECTORS = 400  # Past this, expanding a guess costs as much as an iteration.
 _MOST_PROJECTIONS = 6000  # Vectors times terms: each vector is projected once for each term.
 _MARGIN, _MARGIN_WHEN_LEARNING = 2.0, 20.0
@@ -36,7 +37,9 @@ class GeneralSolver:
         self._iteration = Iteration(system, self._reference, limits)
         self._last = system.lifting
 
-    def solve(self, nodes: Floats, keep_u: bool = False) -> Iterator[Solution | Unsolved]:
+    def solve(
+        self, nodes: Floats, keep_u: bool = False, learn: bool = True
+    ) -> Iterator[Solution | Unsolved]:
         solve = partial(self._solve, keep_u=keep_u)
         return one_by_one(self._system, self._coefficient, nodes, solve)
 
@@ -75,17 +78,21 @@ class AffineSolver:
         )
         self._subspace = Subspace(system, self._terms, self._lessons, self._residuals)
         self._unlearnt: list[int] = []
+        self._learnt = 0
         self._block = 1
 
-    def solve(self, nodes: Floats, keep_u: bool = False) -> Iterator[Solution | Unsolved]:
+    def solve(
+        self, nodes: Floats, keep_u: bool = False, learn: bool = True
+    ) -> Iterator[Solution | Unsolved]:
         waiting = np.insert(nodes, 0, 1.0, axis=1)
         while len(waiting):
-            self._learn(len(waiting))
+            if learn:
+                self._learn()
             factors, waiting = waiting[: self._block], waiting[self._block :]
             before = len(self._unlearnt)
             for attempt in self._attempts(factors):
                 try:
-                    yield self._solve(attempt, keep_u)
+                    yield self._solve(attempt, keep_u, learn and not self._lessons.is_full)
                 except Unsolved as failure:
                     yield failure
             self._size_next_block(len(factors), len(self._unlearnt) - before)
@@ -102,19 +109,20 @@ class AffineSolver:
             conductances = cache(partial(np.matmul, row, self._terms))
             yield Attempt(conductances, row.astype(np.float32) @ self._ratios, u, residual)
 
-    def _solve(self, attempt: Attempt, keep_u: bool) -> Solution:
-        margin = _MARGIN if self._lessons.is_full else _MARGIN_WHEN_LEARNING
+    def _solve(self, attempt: Attempt, keep_u: bool, learn: bool) -> Solution:
+        margin = _MARGIN_WHEN_LEARNING if learn else _MARGIN
         solution, correction = self._iteration.converge(attempt, keep_u, margin)
-        if correction is not None and (row := self._lessons.store(correction)) is not None:
-            self._unlearnt.append(row)
+        if learn and correction is not None:
+            self._unlearnt += self._lessons.store(correction)
         return solution
 
-    def _learn(self, nodes: int) -> None:
-        # A lesson costs about what it saves one node, and these nodes may be the last.
-        rows, self._unlearnt = self._unlearnt[:nodes], self._unlearnt[nodes:]
-        if rows:
+    def _learn(self) -> None:
+        # Extending the span takes a pass over it, which a lone late lesson is not worth.
+        enough = 1 if self._lessons.is_full else min(_LEAST_LESSONS, 1 + self._learnt)
+        if len(self._unlearnt) >= enough:
             self._pool_doubts()
-            self._subspace.extend(rows)
+            self._subspace.extend(self._unlearnt)
+            self._learnt, self._unlearnt = self._learnt + len(self._unlearnt), []
 
     def _pool_doubts(self) -> None:
         self._iteration.doubts = self._lessons.pool(self._iteration.doubts)

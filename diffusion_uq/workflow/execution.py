@@ -4,10 +4,9 @@ import os
 import sys
 import time
 from collections.abc import Mapping
-from functools import cache, partial
-from importlib import import_module
+from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import spam
 from diffusion_uq.campaign import Campaign, conduct
@@ -15,17 +14,15 @@ from diffusion_uq.errors import InputError
 from diffusion_uq.ranks import World
 from diffusion_uq.results import folder
 from diffusion_uq.study.loading import Source
-from diffusion_uq.workflow.field_pictures import field_pictures
+from diffusion_uq.workflow.field_pictures import ensure_field_pictures
 from diffusion_uq.workflow.identity import admit
 from diffusion_uq.workflow.plan import Plan, prepare
+from diffusion_uq.workflow.reporting import Reporter
 from diffusion_uq.workflow.sampler import Sampler
 from diffusion_uq.workflow.solution import write_statistics
 from diffusion_uq.workflow.summary import summarize
-from diffusion_uq.workflow.surrogate import Surrogate, by_refinement, on_fixed_grid
+from diffusion_uq.workflow.surrogate import by_refinement, on_fixed_grid
 from diffusion_uq.workflow.writing import write_numbers
-
-if TYPE_CHECKING:
-    from diffusion_uq.report.drawings import Drawings
 
 
 def execute(
@@ -69,15 +66,15 @@ def _solve_and_write(
 ) -> folder.Results:
     study, models = plan.loaded.study, plan.models
     sampler = Sampler(study, models, campaign)
-    campaign.meanwhile(_import_the_report)
+    reporter = Reporter(models, directory)
+    campaign.meanwhile(reporter.draw_field)
     solving = time.perf_counter()
     if isinstance(plan.grid, spam.Grid):
         surrogate = on_fixed_grid(sampler, plan.grid)
     else:
         surrogate = by_refinement(sampler, plan.grid)
     estimating = time.perf_counter()
-    drawings = cache(partial(_draw, list(study.outputs), surrogate))
-    campaign.meanwhile(drawings)
+    campaign.meanwhile(partial(reporter.draw_outputs, surrogate))
     summary = summarize(plan.loaded, sampler, surrogate)
     summary["timings"] = {
         "ranks": ranks,
@@ -86,36 +83,11 @@ def _solve_and_write(
         "error_budget": time.perf_counter() - estimating,
     }
 
-    if not _is_readable(directory / folder.FIELD_PICTURES):
-        field_pictures(models).save(directory / folder.FIELD_PICTURES)
+    ensure_field_pictures(models, directory)
     if study.solution.statistics:
         write_statistics(directory, models[0].system.mesh, study.grid, surrogate)
     elif (directory / folder.SOLUTION_PICTURES).exists():  # They may belong to another grid.
         for name in (folder.SOLUTION_MESH, folder.SOLUTION_FIGURE, folder.SOLUTION_PICTURES):
             (directory / name).unlink(missing_ok=True)
     write_numbers(directory, sampler, surrogate, summary)
-
-    from diffusion_uq.report.files import write_report
-
-    results = folder.load(directory)
-    write_report(results, drawings())
-    return results
-
-
-def _import_the_report() -> None:
-    """Only the leader pays for matplotlib."""
-    import_module("diffusion_uq.report.files")
-
-
-def _draw(outputs: list[str], surrogate: Surrogate) -> "Drawings":
-    from diffusion_uq.report.drawings import draw
-
-    both = surrogate.expansion, surrogate.direct
-    return draw(*({name: joint[k] for k, name in enumerate(outputs)} for joint in both))
-
-
-def _is_readable(path: Path) -> bool:
-    try:
-        return folder.read_pictures(path) is not None
-    except ValueError:
-        return False
+    return reporter.finish()

@@ -1,12 +1,14 @@
 """Pictures of the random field: its first modes, and a few samples."""
 
 from contextlib import suppress
+from pathlib import Path
 
 import numpy as np
 
 from diffusion_uq.arrays import Floats
 from diffusion_uq.errors import InputError
 from diffusion_uq.fields import AffineCoefficient, LognormalCoefficient
+from diffusion_uq.results.folder import FIELD_PICTURES, read_pictures
 from diffusion_uq.results.pictures import Pictures
 from diffusion_uq.workflow.models import Models
 from diffusion_uq.workflow.raster import Raster
@@ -14,7 +16,16 @@ from diffusion_uq.workflow.raster import Raster
 _MODES, _SAMPLES = 6, 3
 
 
-def field_pictures(models: Models) -> Pictures:
+def ensure_field_pictures(models: Models, directory: Path) -> None:
+    """They depend on the field alone, so those of an earlier run are kept."""
+    path = directory / FIELD_PICTURES
+    with suppress(InputError):
+        if read_pictures(path) is not None:
+            return
+    _field_pictures(models).save(path)
+
+
+def _field_pictures(models: Models) -> Pictures:
     raster = Raster.over(models[0].system.mesh)
     images: dict[str, Floats] = {}
     # The user's code may fail away from the nodes. That costs pictures, not the run.

@@ -124,7 +124,8 @@ class Models(Sequence[Model]):
     def evaluate(self, tasks: Sequence[Task]) -> Iterator[tuple[int, Outcome | Failure]]:
         solver, nodes = self[tasks[0].model].solver, np.array([task.point for task in tasks])
         keep_u = any(task.keep_array for task in tasks)
-        for position, result in enumerate(solver.solve(nodes, keep_u)):
+        learn = not tasks[0].optional  # Those of the error budget are few, and the last.
+        for position, result in enumerate(solver.solve(nodes, keep_u, learn)):
             if isinstance(result, Unsolved):
                 yield position, Failure(str(result))
                 continue

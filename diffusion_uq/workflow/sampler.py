@@ -43,13 +43,11 @@ class Sampler:
         order = solving_order(nodes)
         order = order[np.argsort(-cells[meshes[order]], stable=True)]  # The dearest go first.
         tasks = [
-            Task(f"{self.models[meshes[n]].plan.name} {names[n]}", nodes[n], int(meshes[n]), keep_u)
-            for n in order
+            Task(f"{self.models[mesh].plan.name} {names[n]}", nodes[n], mesh, keep_u, extra)
+            for n, mesh in zip(order, meshes[order].tolist(), strict=True)
         ]
         label = "refining" if self.study.is_adaptive else "solving"
-        records = self.campaign.evaluate(
-            tasks, "estimating the error" if extra else label, optional=extra
-        )
+        records = self.campaign.evaluate(tasks, "estimating the error" if extra else label)
         return [records[n] for n in np.argsort(order)]
 
     def values(self, records: list[Record]) -> Floats:
