@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import matplotlib.backends.backend_pdf  # noqa: F401  (slow, so not left until the first use)
 import numpy as np
 from matplotlib.figure import Figure
 

@@ -11,7 +11,7 @@ import numpy as np
 from diffusion_uq.arrays import Floats, Integers
 from diffusion_uq.solvers.sharing import SharedMemory
 
-_FREE, _STORED, _READY = range(3)
+_STORED, _READY = 1, 2
 
 
 class Lessons:
@@ -26,19 +26,25 @@ class Lessons:
         self._locked = shared.locked
 
     @property
-    def is_full(self) -> bool:
-        return _FREE not in self._states[-1:]
-
-    def store(self, vector: Floats) -> list[int]:
-        """The vector's row, or none if there is no room. All earlier rows can then be read."""
+    def count(self) -> int:
+        """The vectors that are stored, and so can be read."""
         with self._locked():
-            if self.is_full:
-                return []
-            row = int(np.count_nonzero(self._states))
-            self.vectors[row], self._states[row] = vector, _STORED
-        return [row]
+            return int(np.count_nonzero(self._states))
 
-    def mark_ready(self, rows: list[int]) -> None:
+    @property
+    def room(self) -> int:
+        return len(self.vectors) - self.count
+
+    def append(self, vectors: Floats, after: int) -> range | None:
+        """The rows of as many as fit. None, with nothing stored, if `after` is not the count."""
+        with self._locked():
+            if np.count_nonzero(self._states) != after:
+                return None
+            rows = range(after, min(after + len(vectors), len(self.vectors)))
+            self.vectors[after : rows.stop], self._states[rows] = vectors[: len(rows)], _STORED
+        return rows
+
+    def mark_ready(self, rows: range) -> None:
         """Once their loads, and their entries in the matrices with all earlier rows, are set."""
         with self._locked():
             self._states[rows] = _READY

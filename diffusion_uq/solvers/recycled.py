@@ -64,21 +64,22 @@ class AffineSolver:
         self._terms, self._ratios, reference = limits.shared.once(set_up)
         self._iteration = Iteration(system, reference, limits)
 
-        # The budget, in vectors: up to a third for the block in hand, the rest for the span.
-        budget = limits.memory // system.load.nbytes
-        block = int(np.clip(budget // 6, 1, LARGEST_BLOCK))
-        self._guesses, self._residuals = np.empty((2, block, len(system.load)))
-        capacity = min(budget - 2 * block, MOST_VECTORS, _MOST_PROJECTIONS // len(self._terms))
+        # The budget, in vectors: about a third for the nodes in hand, the rest for the span.
+        budget, length = limits.memory // system.load.nbytes, len(system.load)
+        block = LARGEST_BLOCK if budget >= 6 * LARGEST_BLOCK else max(1, budget // 9)
+        self._guesses, self._residuals = np.empty((2, block, length))
+        self._corrections = np.empty((min(block, 2 * _LESSONS_A_BLOCK), length))
+        left = budget - 2 * block - len(self._corrections)
+        capacity = min(left, MOST_VECTORS, _MOST_PROJECTIONS // len(self._terms), system.unknowns)
         self._lessons = Lessons(
             max(capacity, 0),
-            len(system.load),
-            len(self._terms),
+            length,
+            len(self._terms) + 1,
             len(self._iteration.doubts),
             limits.shared,
         )
         self._subspace = Subspace(system, self._terms, self._lessons, self._residuals)
-        self._unlearnt: list[int] = []
-        self._learnt = 0
+        self._unlearnt = self._learnt = 0
         self._block = 1
 
     def solve(
@@ -86,16 +87,15 @@ class AffineSolver:
     ) -> Iterator[Solution | Unsolved]:
         waiting = np.insert(nodes, 0, 1.0, axis=1)
         while len(waiting):
-            if learn:
-                self._learn()
+            room = self._learn() if learn else 0
             factors, waiting = waiting[: self._block], waiting[self._block :]
-            before = len(self._unlearnt)
+            before = self._unlearnt
             for attempt in self._attempts(factors):
                 try:
-                    yield self._solve(attempt, keep_u, learn and not self._lessons.is_full)
+                    yield self._solve(attempt, keep_u, learn=self._unlearnt < room)
                 except Unsolved as failure:
                     yield failure
-            self._size_next_block(len(factors), len(self._unlearnt) - before)
+            self._size_next_block(len(factors), self._unlearnt - before)
 
     def _attempts(self, factors: Floats) -> Iterator[Attempt]:
         """Guesses and residuals for a block, in one pass over the span and one over the terms."""
@@ -113,16 +113,21 @@ class AffineSolver:
         margin = _MARGIN_WHEN_LEARNING if learn else _MARGIN
         solution, correction = self._iteration.converge(attempt, keep_u, margin)
         if learn and correction is not None:
-            self._unlearnt += self._lessons.store(correction)
+            self._corrections[self._unlearnt] = correction
+            self._unlearnt += 1
         return solution
 
-    def _learn(self) -> None:
-        # Extending the span takes a pass over it, which a lone late lesson is not worth.
-        enough = 1 if self._lessons.is_full else min(_LEAST_LESSONS, 1 + self._learnt)
-        if len(self._unlearnt) >= enough:
+    def _learn(self) -> int:
+        """Extend the span if it is time to. Gives the number of corrections worth holding next."""
+        # Extending the span takes three passes over it, which a lone late lesson is not worth.
+        if 0 < min(_LEAST_LESSONS, 1 + self._learnt, self._room()) <= self._unlearnt:
             self._pool_doubts()
-            self._subspace.extend(self._unlearnt)
-            self._learnt, self._unlearnt = self._learnt + len(self._unlearnt), []
+            self._subspace.extend(self._corrections[: self._unlearnt])
+            self._learnt, self._unlearnt = self._learnt + self._unlearnt, 0
+        return self._room()
+
+    def _room(self) -> int:
+        return min(self._lessons.room, len(self._corrections))
 
     def _pool_doubts(self) -> None:
         self._iteration.doubts = self._lessons.pool(self._iteration.doubts)
@@ -130,7 +135,7 @@ class AffineSolver:
     def _size_next_block(self, nodes: int, lessons: int) -> None:
         # Nodes of one block cannot learn from each other, so blocks grow as the lessons thin out.
         fitting = _LESSONS_A_BLOCK * nodes // lessons if lessons else np.inf
-        young = 1 + len(self._lessons.ready()) + lessons if lessons else np.inf
+        young = 1 + self._lessons.count + lessons if lessons else np.inf
         self._block = int(max(1, min(fitting, young, len(self._guesses))))
 
 

@@ -3,22 +3,21 @@
 from itertools import product
 
 import numpy as np
-from scipy.linalg import cho_solve
-from scipy.linalg.lapack import dpstrf
+from scipy.linalg import cho_factor, cho_solve
+from scipy.linalg.blas import daxpy
 
 from diffusion_uq.arrays import Floats
 from diffusion_uq.model.system import System
 from diffusion_uq.solvers.lessons import Lessons
 
-_ROUNDING = 1e-13
-"""A vector with a smaller share of its energy outside the span of the others is passed over."""
+_ROUNDING = 1e-7
+"""What is left of a vector under this share of it is noise, and would spoil the orthogonality."""
 
 
 class Subspace:
     """For A = sum_k factors[k] A_k, where factors[0] is 1. The A_k are projected as vectors come.
 
-    The vectors are not orthogonalised, so several solvers can add theirs at once. Nor is there
-    need: a correction is all but A-orthogonal to the span that its guess came from.
+    The last of the lessons' matrices is the projection of the identity: the Gram matrix.
     """
 
     def __init__(self, system: System, terms: Floats, lessons: Lessons, workspace: Floats) -> None:
@@ -31,37 +30,56 @@ class Subspace:
         """The lifting plus the best of the span, in the energy norm, for each row of factors."""
         lessons, ready = self._lessons, self._lessons.ready()
         weights = np.zeros((len(factors), ready.max(initial=-1) + 1))
-        if len(ready):
-            matrices = lessons.matrices.take(ready, axis=1).take(ready, axis=2)
-            loads = lessons.loads[:, ready]
-            for row, node in zip(weights, factors, strict=True):
-                row[ready] = _solve(np.tensordot(node, matrices, 1), node @ loads)
+        matrices = lessons.matrices[:-1].take(ready, axis=1).take(ready, axis=2)
+        loads = lessons.loads[:-1, ready]
+        for row, node in zip(weights, factors, strict=True):
+            try:
+                factor = cho_factor(np.tensordot(node, matrices, 1), check_finite=False)
+            except np.linalg.LinAlgError:
+                continue  # Only a guess is lost: the node is solved from the lifting.
+            row[ready] = cho_solve(factor, node @ loads, check_finite=False)
         np.matmul(weights, lessons.vectors[: weights.shape[1]], out=out)
         out[:, self._lifted] = self._lifting
 
-    def extend(self, rows: list[int]) -> None:
-        """Take in vectors that are stored. Many products A_k v share each pass over the span."""
+    def extend(self, fresh: Floats) -> None:
+        """Add what is new in these rows, which are overwritten. The workspace must have as many."""
+        rows, seen = None, 0
+        while rows is None:  # Again, for what other solvers have stored in the meantime.
+            unseen = slice(seen, self._lessons.count)
+            fresh, seen = self._orthonormalise(fresh, unseen), unseen.stop
+            rows = self._lessons.append(fresh, after=seen)
+        self._project(rows)
+        self._lessons.mark_ready(rows)
+
+    def _orthonormalise(self, fresh: Floats, against: slice) -> Floats:
+        lessons, ready = self._lessons, self._lessons.ready()
+        known, lengths = lessons.vectors[against], [np.linalg.norm(vector) for vector in fresh]
+        # With the true Gram matrix one pass will do: lost orthogonality cannot build up.
+        gram, pairs = np.eye(len(lessons.vectors)), np.ix_(ready, ready)
+        gram[pairs] = lessons.matrices[-1][pairs]
+        overlaps = np.linalg.solve(gram[against, against], known @ fresh.T)
+        fresh -= np.matmul(overlaps.T, known, out=self._workspace[: len(fresh)])
+        kept = 0
+        for vector, length in zip(fresh, lengths, strict=True):
+            for other in fresh[:kept]:
+                vector = daxpy(other, vector, a=-(other @ vector))
+            if (left := np.linalg.norm(vector)) > _ROUNDING * length:
+                np.divide(vector, left, out=fresh[kept])
+                kept += 1
+        return fresh[:kept]
+
+    def _project(self, rows: range) -> None:
+        """Many products A_k v share each pass over the span."""
         lessons, graph = self._lessons, self._system.stiffness.graph
-        span = lessons.vectors[: max(rows) + 1]
-        pairs = list(product(range(len(self._terms)), rows))
+        span = lessons.vectors[: rows.stop]
+        pairs = list(product(range(len(lessons.matrices)), rows))
         for start in range(0, len(pairs), len(self._workspace)):
             some = pairs[start : start + len(self._workspace)]
             for pushed, (k, row) in zip(self._workspace, some, strict=False):
-                pushed[:] = graph.apply(self._terms[k], span[row])
-                source = span[row] @ self._system.load if k == 0 else 0.0
-                lessons.loads[k, row] = source - pushed[self._lifted] @ self._lifting
+                is_term = k < len(self._terms)
+                pushed[:] = graph.apply(self._terms[k], span[row]) if is_term else span[row]
+                lessons.loads[k, row] = -pushed[self._lifted] @ self._lifting
             for entries, (k, row) in zip(self._workspace[: len(some)] @ span.T, some, strict=True):
-                earlier = slice(row + 1)
-                lessons.matrices[k, row, earlier] = entries[earlier]
-                lessons.matrices[k, earlier, row] = entries[earlier]
-        lessons.mark_ready(rows)
-
-
-def _solve(matrix: Floats, right: Floats) -> Floats:
-    """By Cholesky's method with pivoting, which leaves out the vectors that add nothing."""
-    diagonal = matrix.diagonal()
-    scales = np.where(diagonal > 0, diagonal, np.inf) ** -0.5
-    factor, pivots, rank, _ = dpstrf(scales[:, None] * matrix * scales, tol=_ROUNDING)
-    kept, weights = pivots[:rank] - 1, np.zeros(len(right))
-    weights[kept] = cho_solve((factor[:rank, :rank], False), (scales * right)[kept], False, False)
-    return scales * weights
+                lessons.matrices[k, row, : len(span)] = entries
+                lessons.matrices[k, : len(span), row] = entries
+        lessons.loads[0, rows] += span[rows.start :] @ self._system.load
