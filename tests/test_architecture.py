@@ -9,9 +9,9 @@ from running import ROOT
 
 import diffusion_uq
 
-SHARED = {"arrays", "atomic", "errors", "text"}
+SHARED = {"arrays", "atomic", "errors", "foreign", "text"}
 MAY_IMPORT = {
-    **{part: {"errors"} for part in SHARED},
+    **{part: {"arrays", "errors"} for part in SHARED},
     "spam": set(),
     "settings": SHARED,
     "fields": SHARED,

@@ -24,21 +24,17 @@ class KarhunenLoeve:
     _box: Domain
     _on_unit_box: Callable[[Floats, Floats], Floats]
 
-    def eigenfunctions(self, x: Floats) -> Floats:
-        """phi_k at the positions x, (n, terms), orthonormal in L2 of the domain."""
-        return self._scaled(x, np.ones_like(self.eigenvalues))
-
     def modes(self, x: Floats) -> Floats:
-        """sqrt(lambda_k) phi_k at the positions x, (n, terms). The transpose is contiguous."""
-        return self._scaled(x, np.sqrt(self.eigenvalues))
+        """sqrt(lambda_k) phi_k at the positions x, (n, terms). The transpose is contiguous.
 
-    def _scaled(self, x: Floats, scales: Floats) -> Floats:
+        The phi_k are orthonormal in L2 of the domain.
+        """
         box = self._box
         if np.shape(x)[1:] != (box.dim,):
             raise InputError(f"Positions must have shape (n, {box.dim}), not {np.shape(x)}.")
         t = np.subtract(x, box.centre, order="F")
         t /= box.sides
-        return self._on_unit_box(t, scales / np.sqrt(box.sides.prod())).T
+        return self._on_unit_box(t, np.sqrt(self.eigenvalues) / np.sqrt(box.sides.prod())).T
 
 
 def karhunen_loeve(

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from diffusion_uq.arrays import Floats, Integers
 from diffusion_uq.errors import InputError
 from diffusion_uq.fields.chunks import chunks
-from diffusion_uq.fields.foreign import call_checked, require_finite
+from diffusion_uq.foreign import call_checked, require_finite
 
 Coefficient = Callable[[Floats], Floats]
 """Maps the inputs s, of shape (d,), to a at n fixed positions, of shape (n,)."""

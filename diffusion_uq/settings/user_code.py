@@ -10,7 +10,7 @@ from pydantic import ValidationInfo, WrapSerializer, WrapValidator
 from pydantic_core import core_schema
 
 from diffusion_uq.arrays import Floats
-from diffusion_uq.errors import InputError
+from diffusion_uq.foreign import require_finite, require_reals
 from diffusion_uq.settings.table import nearest
 from diffusion_uq.settings.user_files import UserFiles, showing_their_lines
 
@@ -69,15 +69,5 @@ else:
 def evaluate(formula: Formula, x: Floats, *more: Any) -> Floats:
     if not isinstance(formula, UserFunction):
         return np.full(len(x), formula)
-    result = formula(x.copy(), *more)
-    try:
-        values = np.broadcast_to(np.asarray(result, dtype=float), len(x))
-    except (TypeError, ValueError):
-        raise InputError(
-            f"{formula.reference} should return one number for each row of x, shape ({len(x)},), "
-            f"not {type(result).__name__} of shape {getattr(result, 'shape', '?')}."
-        ) from None
-    if not np.isfinite(values).all():
-        where = x[np.argmin(np.isfinite(values))]
-        raise InputError(f"{formula.reference} is not finite at x = {where.tolist()}.")
-    return values
+    values = require_reals(formula(x.copy(), *more), (len(x),), formula.reference)
+    return require_finite(values, x, formula.reference)

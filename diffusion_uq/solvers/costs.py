@@ -7,9 +7,9 @@ import numpy as np
 
 from diffusion_uq.fields import AffineCoefficient, Coefficient
 from diffusion_uq.model.system import System
+from diffusion_uq.solvers.affine import LARGEST_BLOCK, MOST_VECTORS
 from diffusion_uq.solvers.interface import Limits
 from diffusion_uq.solvers.measures import EnergyOutputs
-from diffusion_uq.solvers.recycled import LARGEST_BLOCK, MOST_VECTORS
 
 # In products A u, as counted on the built-in studies.
 _PLAIN, _GENERAL, _LEARNING, _SETTLED, _SET_UP = 700, 70, 55, 7, 600

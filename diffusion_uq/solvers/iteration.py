@@ -22,6 +22,7 @@ from diffusion_uq.solvers.measures import (
 from diffusion_uq.solvers.multigrid import Cycle, Preconditioner, Reference
 
 _RESTART = 16
+_MARGIN, _THOROUGH_MARGIN = 2.0, 20.0
 _LEAST_GAIN = 3.0
 """A preconditioner is given up once an iteration divides r . M r by less than this."""
 
@@ -65,12 +66,14 @@ class Iteration:
         """
 
     def converge(
-        self, attempt: Attempt, keep_u: bool, margin: float
+        self, attempt: Attempt, keep_u: bool, thorough: bool = False
     ) -> tuple[Solution, Floats | None]:
         """The solution, and the correction if one was needed.
 
-        A guess that needs any work is taken `margin` times further than it must go.
+        A guess that needs any work is taken further than it must go, and if `thorough` much
+        further, so that its correction serves other nodes too.
         """
+        margin = _THOROUGH_MARGIN if thorough else _MARGIN
         u, residual, limits = attempt.u, attempt.residual, self._limits
         preconditioner = self._ladder[self._rung](attempt)
         iterations, correction = 0, None

@@ -1,7 +1,7 @@
 """What the solves on one mesh have taught, kept where the solvers of other processes can add to it.
 
-Lessons are only ever appended, and each is written by its finder alone. So the lock is held just
-to store a vector and to mark it as ready, and no solver waits for another's arithmetic.
+A lesson is a vector and its projections. It is first *stored*, and *ready* once its finder has set
+the projections. Nothing changes after that, so no solver holds the lock while it computes.
 """
 
 import math

@@ -128,6 +128,10 @@ class Reference:
         self.cycle = Cycle(self.coarsening, conductances)
         self.diagonal = self.coarsening.graph.diagonal(conductances)
 
+    @classmethod
+    def of_unit_coefficient(cls, system: System) -> Self:
+        return cls(system, system.stiffness.conductances(np.ones(len(system.positions))))
+
     def ratio(self, conductances: Floats) -> Singles:
         """The diagonal of another matrix, over this one's."""
         return (self.coarsening.graph.diagonal(conductances) / self.diagonal).astype(np.float32)

@@ -6,6 +6,7 @@ import numpy as np
 
 import spam
 from diffusion_uq.arrays import Floats
+from diffusion_uq.campaign.progress import duration
 from diffusion_uq.errors import InputError
 from diffusion_uq.solvers import Unsolved, estimate_cost
 from diffusion_uq.solvers.interface import positive_coefficient
@@ -48,7 +49,7 @@ def forecast(plan: Plan) -> str:
         study.solution.statistics,
     )
     seconds = _START_SECONDS + cost.seconds + count * seconds_a_node
-    lines["estimated time"] = f"roughly {_duration(seconds)} on one core{basis}"
+    lines["estimated time"] = f"roughly {duration(seconds)} on one core{basis}"
     lines["estimated memory"] = f"roughly {cost.memory / 1e9:.1f} GB a rank"
     if study.solution.statistics:
         lines["disk for u"] = f"{8 * count * len(model.system.load) / 1e9:.2g} GB{basis}"
@@ -70,10 +71,3 @@ def _coefficient_range(model: Model, nodes: Floats) -> tuple[str, float]:
         least, greatest = min(least, a.min()), max(greatest, a.max())
     seconds = (time.perf_counter() - start) / len(sampled)
     return f"{least:.3g} to {greatest:.3g} at the {len(sampled)} outermost nodes", seconds
-
-
-def _duration(seconds: float) -> str:
-    for unit, length in (("hours", 3600), ("minutes", 60)):
-        if seconds >= 2 * length:
-            return f"{seconds / length:,.0f} {unit}"
-    return f"{seconds:.0f} seconds"

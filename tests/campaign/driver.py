@@ -15,7 +15,7 @@ from pathlib import Path
 
 import numpy as np
 
-from diffusion_uq.campaign import Outcome, Task, conduct
+from diffusion_uq.campaign import Outcome, Task, conduct, read_status
 from diffusion_uq.errors import IncompleteError, InputError
 from diffusion_uq.ranks import World
 
@@ -53,9 +53,18 @@ def evaluator(block):
         yield position, Outcome((np.sin(task.point[0]),), array=np.arange(50) * task.point[0])
 
 
+def chore():
+    (directory.parent / "chore").touch()
+    while read_status(directory).solved < options["chore_until_solved"]:
+        time.sleep(0.01)
+
+
 def drive(campaign):
     arrays = options.get("arrays", False)
     tasks = [Task(str(n), np.array([n / 7]), keep_array=arrays) for n in range(options["nodes"])]
+    if "chore_until_solved" in options:
+        campaign.meanwhile(lambda: 1 / 0)
+        campaign.meanwhile(chore)
     start = time.perf_counter()
     records = campaign.evaluate(tasks, "nodes")
     return {

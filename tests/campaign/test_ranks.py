@@ -24,6 +24,17 @@ def test_every_rank_solves_and_each_node_is_solved_once(driver, launcher):
     assert found["last_of_arrays"] == [49 * (n / 7) for n in range(1000)]
 
 
+def test_the_others_solve_while_the_leader_does_its_chores(driver):
+    assert set(driver.complete(2, nodes=50, chore_until_solved=50)["ranks"]) == {1}
+
+
+def test_a_chore_can_be_interrupted(driver):
+    with driver.start(2, nodes=5, chore_until_solved=6) as process:
+        launching.wait_for((driver.scratch / "chore").exists)
+        process.terminate()
+        assert_one_message(launching.finish(process), 1, "Stopped by SIGTERM")
+
+
 def test_more_ranks_than_nodes(driver):
     assert sorted(driver.complete(4, nodes=2)["ranks"]) == [0, 1]
 

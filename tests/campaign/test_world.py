@@ -1,36 +1,15 @@
 """Joining the ranks, and leaving each step together."""
 
-import json
 import signal
-import sys
 from concurrent.futures import ThreadPoolExecutor
 
 import launching
 import pytest
+from rank_scripts import run_script
 
 from diffusion_uq.errors import IncompleteError
 from diffusion_uq.ranks import World
 from diffusion_uq.ranks.launcher import find_launch
-
-PRELUDE = """
-import json, os, sys, time
-from diffusion_uq.ranks import World, phase
-from diffusion_uq.errors import InputError
-world = World.join()
-
-def throw(error):
-    raise error
-
-def report(found):
-    with open(f"{world.rank}.json", "w") as file:
-        json.dump(found, file)
-"""
-
-
-def run_script(script, ranks, directory, **options):
-    command = [sys.executable, "-c", PRELUDE + script]
-    ended = launching.run(command, ranks, cwd=directory, **options)
-    return ended, [json.loads(path.read_text()) for path in sorted(directory.glob("*.json"))]
 
 
 def test_steps_share_results_and_errors_time_after_time(tmp_path, launcher):

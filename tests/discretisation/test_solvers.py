@@ -5,21 +5,13 @@ import tracemalloc
 import numpy as np
 import pytest
 from running import PLATE, models, random_inputs
-from scipy.sparse.linalg import splu
+from solver_cases import CONTRASTS, ISLAND, direct
 
 import spam
 from diffusion_uq.solvers import Unsolved
 from diffusion_uq.solvers.multigrid import Coarsening, Cycle
 from diffusion_uq.workflow.sampler import solving_order
 
-CONTRASTS = """
-import numpy as np
-def island(x): return np.where(((x - 0.5) ** 2).sum(axis=1) < 0.09, 1e4, 1.0)
-def wave(x, k): return 0.2 * island(x) * np.cos(3 * (k + 1) * x[:, k % 2])
-def patch(x, k): return 1.0 * ((x[:, 0] < 0.5) == k)
-def board(x, s):
-    return np.where(np.floor(5 * x).sum(axis=1) % 2, 1e4 * (2 + s[0]), 2 + s[1])
-"""
 SEVERAL = {
     "outputs": {
         "g": {"kind": "integral"},
@@ -27,7 +19,6 @@ SEVERAL = {
         "flux": {"kind": "flux", "boundary": "right"},
     }
 }
-ISLAND = {"field": {"mean": "hard.py:island", "mode": "hard.py:wave", "terms": 3}}
 BOARD = {"field": {"python": "hard.py:board", "terms": 2}}
 PATCHES = {"mean": 0.0, "mode": "hard.py:patch"}
 CASES = {
@@ -56,18 +47,6 @@ CASES = {
     "no memory": ("paper", {"solver.memory_mb": 0}),
     "gmsh": (PLATE, {"mesh.cells": None}),
 }
-
-
-def direct(model, s):
-    """LU, refined until only rounding is left."""
-    system, free = model.system, model.system.free
-    a = model.coefficient(s)
-    conductances, u = system.stiffness.conductances(a), system.lifting.copy()
-    factors = splu(system.stiffness.assemble(a)[free][:, free].tocsc())
-    for _ in range(3):
-        u[free] += factors.solve(system.residual(conductances, u)[free])
-    residual = system.residual(conductances, u)
-    return [j.weights @ u + j.reactions @ residual + j.constant for j in system.outputs]
 
 
 @pytest.mark.parametrize(("method", "count"), [("recycled", 24), ("plain", 3)])

@@ -92,7 +92,11 @@ def test_a_kernel_that_is_not_stationary():
     expected = (2 / np.pi) ** 4 * np.array([1, 1 / 9, 1 / 9])
     assert_allclose(sheet.eigenvalues, expected, rtol=1e-11)
     assert sheet.captured == pytest.approx(4 * expected.sum(), rel=1e-11)
-    assert_allclose(sheet.eigenfunctions(X)[:, 0], 2 * np.sin(np.pi * X / 2).prod(1), atol=1e-9)
+    assert_allclose(
+        (sheet.modes(X) / np.sqrt(sheet.eigenvalues))[:, 0],
+        2 * np.sin(np.pi * X / 2).prod(1),
+        atol=1e-9,
+    )
 
 
 @pytest.mark.parametrize(("kernel", "tolerance"), [(GAUSSIAN, 1e-6), (EXPONENTIAL, 2e-3)])
@@ -101,7 +105,7 @@ def test_an_l_shaped_region_against_nystrom(kernel, tolerance):
     region = meshed(vertices, keep=lambda centres: centres.min(axis=1) < 0.5)
     x, w = region.points, region.weights
     expansion = karhunen_loeve(kernel, region, terms=6)
-    matrix, phi = kernel(x, x), expansion.eigenfunctions(x)
+    matrix, phi = kernel(x, x), expansion.modes(x) / np.sqrt(expansion.eigenvalues)
     expected = np.linalg.eigvalsh(matrix * np.sqrt(np.outer(w, w)))[::-1][:6]
     assert_allclose(expansion.eigenvalues, expected, rtol=tolerance)
     assert expansion.captured == pytest.approx(expected.sum() / 0.75, rel=tolerance)

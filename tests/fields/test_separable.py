@@ -57,9 +57,9 @@ def test_eigenpairs_solve_the_integral_equation(seed, dim):
     integral, gram = 0, 0
     for corner in np.ndindex((2,) * dim):  # The kernel is smooth between x and each corner.
         y, w = box_rule(*np.sort([x[0], lower + sides * corner], axis=0), 22)
-        phi = expansion.eigenfunctions(y)
+        phi = expansion.modes(y) / np.sqrt(expansion.eigenvalues)
         integral, gram = integral + kernel(x, y) * w @ phi, gram + phi.T * w @ phi
-    expected = expansion.eigenvalues * expansion.eigenfunctions(x)
+    expected = np.sqrt(expansion.eigenvalues) * expansion.modes(x)
     assert_allclose(integral, expected, rtol=0, atol=1e-12 * np.abs(expected).max())
     assert_allclose(gram, np.eye(6), atol=1e-12)
 

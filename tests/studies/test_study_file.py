@@ -169,6 +169,6 @@ def test_init_writes_a_study_that_checks_and_overwrites_nothing(scratch):
 
 def test_check_forecasts_and_writes_nothing(scratch):
     ended = command("check", "paper", "--set", "mesh.cells=128")
-    for fact in ("1,341", "681", "16,129", "81.6%", "to 0.383", "seconds", "GB"):
+    for fact in ("1,341", "681", "16,129", "81.6%", "to 0.383", " s on one core", "GB"):
         assert fact in ended.out
     assert not list(scratch.iterdir())

@@ -14,8 +14,11 @@ def call_checked(
     shape: tuple[int, ...],
     name: str,
 ) -> Floats:
-    """`function(*arguments)` as real numbers of the given shape. A single number fills it."""
-    returned = function(*(_read_only(argument) for argument in arguments))
+    return require_reals(function(*map(_read_only, arguments)), shape, name)
+
+
+def require_reals(returned: object, shape: tuple[int, ...], name: str) -> Floats:
+    """What a function returned, as real numbers of the given shape. A single number fills it."""
     expected = f"{name} must return an array of real numbers of shape {shape}"
     try:
         values = np.asarray(returned)

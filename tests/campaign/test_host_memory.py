@@ -1,0 +1,108 @@
+"""Memory in common on one host, and what happens where there is none to be had."""
+
+import gc
+import os
+import sys
+import tempfile
+from dataclasses import replace
+
+import numpy as np
+import psutil
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from hypothesis.extra.numpy import array_shapes, arrays, scalar_dtypes
+from rank_scripts import run_script
+
+from diffusion_uq.ranks import mapped
+from diffusion_uq.ranks.host import accept_first, offering
+
+pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="anonymous files are Linux's")
+
+SCRIPT = """
+import numpy as np
+memory, other = world.host_memory(), world.host_memory()
+
+def make():
+    time.sleep(0.2)
+    return {"maker": world.rank, "array": np.arange(10**5)}
+
+def count():
+    if (board := memory.board(10**6)) is None:
+        return None
+    counter = np.frombuffer(board)
+    for _ in range(100):
+        with memory.locked():
+            before = counter[-1]
+            time.sleep(1e-4)
+            counter[-1] = before + 1
+    return counter
+
+value, counter = world.together(lambda: (memory.once(make), count()))
+value["array"][0] += 1
+world.together(int)
+report({
+    "maker": value["maker"],
+    "sum": int(value["array"].sum()),
+    "count": counter if counter is None else counter[-1],
+    "other": other.once(lambda: "apart"),
+})
+"""
+SUM = 1 + sum(range(10**5))
+
+
+def test_ranks_make_a_value_once_and_take_turns_at_the_board(tmp_path, launcher):
+    ended, ranks = run_script(SCRIPT, 3, tmp_path, launcher=launcher)
+    wanted = {"maker": ranks[0]["maker"], "sum": SUM, "count": 300, "other": "apart"}
+    assert ranks == [wanted] * 3, ended.stderr
+
+
+def test_each_rank_makes_its_own_if_the_system_refuses_the_room(tmp_path):
+    limit = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (10**5, 10**5))"
+    ended, ranks = run_script(limit + SCRIPT, 2, tmp_path)
+    wanted = [{"maker": rank, "sum": SUM, "count": None, "other": "apart"} for rank in (0, 1)]
+    assert ranks == wanted, ended.stderr
+
+
+def test_offers_from_other_hosts_and_containers_are_passed_over(tmp_path):
+    with offering() as first, offering() as second:
+        accept_first([first]).once(lambda: "first")
+        strangers = [
+            None,
+            replace(first, host="elsewhere"),
+            replace(first, name="another file"),
+            replace(first, paths=(tmp_path / "gone",) * 2),
+        ]
+        assert accept_first(strangers) is None
+        assert accept_first([*strangers, second, first]).once(lambda: "second") == "second"
+
+
+def test_a_system_without_anonymous_files_makes_no_offer(monkeypatch):
+    monkeypatch.delattr(os, "memfd_create")
+    with offering() as offer:
+        assert offer is None
+
+
+def test_a_maker_that_fails_leaves_the_job_to_the_next_and_no_file_stays_open():
+    gc.collect()
+    before = psutil.Process().num_fds()
+    with offering() as offer:
+        one, another = accept_first([offer]), accept_first([offer])
+    with pytest.raises(ZeroDivisionError):
+        one.once(lambda: 1 / 0)
+    assert another.once(lambda: np.ones(3)).sum() == one.once(int).sum() == 3
+    del one, another
+    gc.collect()
+    assert psutil.Process().num_fds() == before
+
+
+@given(st.lists(arrays(scalar_dtypes(), array_shapes(min_dims=0, min_side=0)), max_size=4))
+def test_arrays_of_any_kind_come_back_whole_and_aligned(originals):
+    originals += [array.T for array in originals] + [np.arange(9.0)[::2]]
+    with tempfile.TemporaryFile() as file:
+        assert not mapped.is_written(file.fileno())
+        mapped.write(file.fileno(), originals)
+        copies = mapped.read(file.fileno())
+    for copy, original in zip(copies, originals, strict=True):
+        np.testing.assert_array_equal(copy, original)
+        assert copy.flags.aligned

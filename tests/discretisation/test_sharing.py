@@ -1,0 +1,90 @@
+"""Several solvers that build one span."""
+
+import sys
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from running import models, random_inputs
+from solver_cases import CONTRASTS, ISLAND, direct
+
+import spam
+from diffusion_uq.ranks.host import accept_first, offering
+from diffusion_uq.solvers.affine import AffineSolver
+from diffusion_uq.solvers.lessons import Lessons
+from diffusion_uq.workflow.sampler import solving_order
+
+pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="anonymous files are Linux's")
+
+
+def team(model, size):
+    with offering() as offer:
+        limits = [replace(model.limits, shared=accept_first([offer])) for _ in range(size)]
+    return [AffineSolver(model.system, model.coefficient, each) for each in limits]
+
+
+def solve_at_once(solvers, nodes, keep_u=False):
+    def solve(k):
+        return list(solvers[k].solve(nodes[k :: len(solvers)], keep_u))
+
+    solutions = np.empty(len(nodes), dtype=object)
+    with ThreadPoolExecutor(len(solvers)) as pool:
+        for k, share in enumerate(pool.map(solve, range(len(solvers)))):
+            solutions[k :: len(solvers)] = share
+    return solutions
+
+
+def grid_nodes(model, level):
+    nodes = spam.sparse_grid(model.field.inputs, level).nodes
+    return nodes[solving_order(nodes)]
+
+
+def test_four_solvers_need_little_more_learning_than_one():
+    """Apart, each of them iterates at over 100 nodes."""
+    model = models("paper", {"mesh.cells": 24})[0]
+    nodes = grid_nodes(model, 4)
+    solutions = solve_at_once(team(model, 4), nodes)
+    assert np.count_nonzero([solution.iterations for solution in solutions]) < 260
+    found = [solution.values for solution in solutions[::40]]
+    np.testing.assert_allclose(found, [direct(model, s) for s in nodes[::40]], rtol=2e-12)
+
+
+@pytest.mark.parametrize("size", [1, 3])
+def test_the_span_gives_guesses_good_to_the_last_digits(size):
+    """With vectors that are not orthogonal, these nodes take five iterations each."""
+    model = models("paper", {"mesh.cells": 24, "field.terms": 2})[0]
+    solutions = solve_at_once(team(model, size), grid_nodes(model, 7), keep_u=True)
+    assert np.mean([solution.iterations for solution in solutions[-200:]]) < 1.5
+
+
+@pytest.mark.parametrize("memory_mb", [0, 1, 1000])
+def test_boundary_values_and_a_span_that_fills_up(scratch, memory_mb):
+    (scratch / "hard.py").write_text(CONTRASTS)
+    overrides = ISLAND | {"mesh.cells": 48, "solver.memory_mb": memory_mb}
+    model = models("flow-cell", overrides)[0]
+    nodes = random_inputs(model.field.inputs, 60)
+    found = [solution.values for solution in solve_at_once(team(model, 3), nodes)]
+    np.testing.assert_allclose(found[::3], [direct(model, s) for s in nodes[::3]], rtol=3e-12)
+
+
+def test_a_solver_that_never_iterates_doubts_its_estimates_as_much_as_its_teacher():
+    model = models("cookies", {"mesh.cells": 32, "solver.tolerance": 1e-4})[0]
+    (teacher, pupil), nodes = team(model, 2), random_inputs(model.field.inputs, 60)
+    for _ in range(2):
+        list(teacher.solve(nodes))
+    solved = zip(teacher.solve(nodes, learn=False), pupil.solve(nodes, learn=False), strict=True)
+    pairs = [(one.errors, other.errors) for one, other in solved if not one.iterations]
+    assert len(pairs) > 40
+    np.testing.assert_allclose(*np.transpose(pairs, (1, 0, 2)), rtol=1e-2)
+
+
+def test_lessons_are_used_only_when_ready_and_stored_only_after_those_seen():
+    with offering() as offer:
+        one, other = (Lessons(3, 2, 1, 1, accept_first([offer])) for _ in range(2))
+    first = one.append(np.array([[1.0, 2.0]]), after=0)
+    assert other.append(np.ones((3, 2)), after=0) is None
+    other.mark_ready(other.append(np.ones((3, 2)), after=1))
+    assert (one.ready().tolist(), one.room) == ([1, 2], 0)
+    one.mark_ready(first)
+    assert other.vectors[other.ready()].tolist() == [[1, 2], [1, 1], [1, 1]]
