@@ -68,6 +68,13 @@ def test_boundary_values_and_a_span_that_fills_up(scratch, memory_mb):
     np.testing.assert_allclose(found[::3], [direct(model, s) for s in nodes[::3]], rtol=3e-12)
 
 
+def test_what_one_has_solved_costs_another_no_iteration_whatever_the_boundary_values():
+    model = models("paper", {"mesh.cells": 16, "boundary.left.value": 1, "equation.source": 0})[0]
+    (teacher, pupil), nodes = team(model, 2), random_inputs(model.field.inputs, 40)
+    assert all(solution.iterations for solution in teacher.solve(nodes))
+    assert not any(solution.iterations for solution in pupil.solve(nodes[:20]))
+
+
 def test_a_solver_that_never_iterates_doubts_its_estimates_as_much_as_its_teacher():
     model = models("cookies", {"mesh.cells": 32, "solver.tolerance": 1e-4})[0]
     (teacher, pupil), nodes = team(model, 2), random_inputs(model.field.inputs, 60)
