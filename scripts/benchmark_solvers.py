@@ -124,7 +124,7 @@ def compare(case: Case) -> str:
     )
 
 
-def two_ranks(pairs: int = 7) -> None:
+def two_ranks(pairs: int = 9) -> None:
     """One pair of runs is too noisy, so they take turns, and the order alternates."""
     print("| one rank, s | two ranks, s | ratio |")
     rows = []

@@ -34,13 +34,14 @@ class HostMemory:
     def once(self, make: Callable[[], T]) -> T:
         """What `make` gives on the first rank to ask. The others wait, and share its arrays."""
         with self.locked():
-            if not mapped.is_written(self._value):
+            if not (mapped.is_written(self._value) or mapped.is_refused(self._value)):
                 value = make()
                 try:
                     mapped.write(self._value, value)
                 except OSError:
+                    mapped.refuse(self._value)  # So that the others need not take turns.
                     return value
-        return cast(T, mapped.read(self._value))
+        return cast(T, mapped.read(self._value)) if mapped.is_written(self._value) else make()
 
     def board(self, size: int) -> mmap.mmap | None:
         """Bytes that start as zeros, and that all may write."""

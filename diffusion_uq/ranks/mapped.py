@@ -15,6 +15,15 @@ def is_written(descriptor: int) -> bool:
     return any(os.pread(descriptor, _HEADER, 0))
 
 
+def refuse(descriptor: int) -> None:
+    """Give back the room of a write that failed, and leave a header of zeros as its mark."""
+    os.ftruncate(descriptor, _HEADER)
+
+
+def is_refused(descriptor: int) -> bool:
+    return os.fstat(descriptor).st_size == _HEADER
+
+
 def write(descriptor: int, value: object) -> None:
     buffers: list[pickle.PickleBuffer] = []
     pickled, places = pickle.dumps(value, 5, buffer_callback=buffers.append), []

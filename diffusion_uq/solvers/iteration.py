@@ -57,9 +57,8 @@ class Iteration:
         self._shortcut = EnergyOutputs.of(system)
         self._reference = reference
         self._fixed = np.flatnonzero(~system.free)
-        self._ladder = [self._scaled, self._refreshed, self._fresh]
         self._rung = 0
-        self.doubts = np.ones(len(self._ladder))
+        self.doubts = np.ones(len(self._LADDER))
         """For each M of the ladder: the error left after its correction, as a multiple of that.
 
         At most 1 / lambda - 1, for the least eigenvalue of M A that any solve has shown.
@@ -75,7 +74,7 @@ class Iteration:
         """
         margin = _THOROUGH_MARGIN if thorough else _MARGIN
         u, residual, limits = attempt.u, attempt.residual, self._limits
-        preconditioner = self._ladder[self._rung](attempt)
+        preconditioner = self._LADDER[self._rung](self, attempt)
         iterations, correction = 0, None
         while True:
             verdict = self._judge(attempt, residual, preconditioner, keep_u)
@@ -96,9 +95,9 @@ class Iteration:
             correction = found.step if correction is None else correction + found.step
             iterations += found.iterations
             self.doubts[self._rung] = max(self._doubt, 1 / max(found.weakest, 1e-8) - 1)
-            if found.gain < _LEAST_GAIN and not found.reached and self._ladder[self._rung + 1 :]:
+            if found.gain < _LEAST_GAIN and not found.reached and self._LADDER[self._rung + 1 :]:
                 self._rung += 1
-                preconditioner = self._ladder[self._rung](attempt)
+                preconditioner = self._LADDER[self._rung](self, attempt)
         solution = Solution.of(self._system, u, verdict.values, verdict.errors, iterations, keep_u)
         return solution, correction
 
@@ -144,3 +143,5 @@ class Iteration:
 
     def _fresh(self, attempt: Attempt) -> Preconditioner:
         return Fresh(self._system, self._graph.matrix(attempt.conductances()))
+
+    _LADDER = (_scaled, _refreshed, _fresh)

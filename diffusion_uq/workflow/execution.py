@@ -4,6 +4,7 @@ import os
 import sys
 import time
 from collections.abc import Mapping
+from contextlib import closing
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -53,7 +54,8 @@ def execute(
         return results
 
     admission = partial(admit, plan.loaded, shown)
-    return conduct(world, target, admission, plan.models.evaluate, drive, quiet=quiet)
+    with closing(plan.models):
+        return conduct(world, target, admission, plan.models.evaluate, drive, quiet=quiet)
 
 
 def _require_one_folder(leaders: Path, own: Path) -> None:

@@ -121,6 +121,10 @@ class Models(Sequence[Model]):
     def __getitem__(self, number: int) -> Model:  # type: ignore[override]
         return self._models[number]
 
+    def close(self) -> None:
+        """Let go of the solvers' memory now: a stray reference would pin it for the whole host."""
+        self._models.clear()
+
     def evaluate(self, tasks: Sequence[Task]) -> Iterator[tuple[int, Outcome | Failure]]:
         solver, nodes = self[tasks[0].model].solver, np.array([task.point for task in tasks])
         keep_u = any(task.keep_array for task in tasks)

@@ -4,6 +4,7 @@ import gc
 import os
 import sys
 import tempfile
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
 import numpy as np
@@ -62,6 +63,34 @@ def test_each_rank_makes_its_own_if_the_system_refuses_the_room(tmp_path):
     ended, ranks = run_script(limit + SCRIPT, 2, tmp_path)
     wanted = [{"maker": rank, "sum": SUM, "count": None, "other": "apart"} for rank in (0, 1)]
     assert ranks == wanted, ended.stderr
+
+
+def test_after_a_refusal_the_others_do_not_take_turns(monkeypatch):
+    def no_room(*_):
+        raise OSError
+
+    def make_unlocked():
+        return pool.submit(first.board, 8).result(timeout=10)[0]
+
+    monkeypatch.setattr(mapped, "write", no_room)
+    with offering() as offer:
+        first, second = accept_first([offer]), accept_first([offer])
+    assert first.once(lambda: "own") == "own"
+    with ThreadPoolExecutor() as pool:
+        assert second.once(make_unlocked) == 0
+
+
+def test_a_run_gives_back_its_shared_memory_without_the_cycle_collector(tmp_path):
+    script = """
+import gc, psutil, diffusion_uq
+gc.disable()
+diffusion_uq.run("paper", overrides={"mesh.cells": 16, "grid.level": 3}, quiet=True)
+links = [os.path.realpath(entry) for entry in os.scandir("/proc/self/fd")]
+maps = [each.path for each in psutil.Process().memory_maps()]
+report([name for name in links + maps if "memfd:diffusion-uq" in name])
+"""
+    ended, ranks = run_script(script, 2, tmp_path)
+    assert ranks == [[], []], ended.stderr
 
 
 def test_offers_from_other_hosts_and_containers_are_passed_over(tmp_path):
