@@ -124,15 +124,22 @@ def compare(case: Case) -> str:
     )
 
 
+def stolen_seconds() -> float:
+    """The time so far that a virtual machine's cores were kept waiting by its neighbours."""
+    path = Path("/proc/stat")
+    return int(path.read_text().split()[8]) / os.sysconf("SC_CLK_TCK") if path.exists() else 0.0
+
+
 def two_ranks(pairs: int = 9) -> None:
     """One pair of runs is too noisy, so they take turns, and the order alternates."""
-    print("| one rank, s | two ranks, s | ratio |")
-    rows = []
+    print("| one rank, s | two ranks, s | ratio | stolen, s |")
+    rows, line = [], "| {:.1f} | {:.1f} | {:.2f} | {:.1f} |"
     for pair in range(pairs):
+        before = stolen_seconds()
         seconds = {n: whole_run("paper", {}, n)[0] for n in ((2, 1) if pair % 2 else (1, 2))}
-        rows.append((seconds[1], seconds[2], seconds[1] / seconds[2]))
-        print("| {:.1f} | {:.1f} | {:.2f} |".format(*rows[-1]), flush=True)
-    print("| median {:.1f} | {:.1f} | {:.2f} |".format(*map(median, zip(*rows, strict=True))))
+        rows.append((seconds[1], seconds[2], seconds[1] / seconds[2], stolen_seconds() - before))
+        print(line.format(*rows[-1]), flush=True)
+    print("medians:", line.format(*map(median, zip(*rows, strict=True))))
 
 
 def latency() -> None:
