@@ -4,7 +4,7 @@ import os
 from collections.abc import Mapping
 from importlib import import_module
 from types import ModuleType
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 from diffusion_uq.errors import IncompleteError
 from diffusion_uq.ranks import World
@@ -28,13 +28,16 @@ def run(
     Raises InputError for bad input, and IncompleteError if a node failed or a tolerance was not
     reached. In the latter case `load(directory)` gives what was found.
     """
-    results = run_on(World.join(), study, directory, overrides, quiet)
+    world = World.join()
+    results = cast("Results", world.share(run_on(world, study, directory, overrides, quiet)))
     if shortfall := results.summary["shortfall"]:
         raise IncompleteError(f"{shortfall} They are in {results.directory}.")
     return results
 
 
-def run_on(world: World, *arguments: Any) -> "Results":
+def run_on(world: World, *arguments: Any) -> "Results | None":
+    """The results, on the leader alone."""
+
     def import_the_rest() -> ModuleType:
         try:
             return import_module("diffusion_uq.workflow.execution")
@@ -43,5 +46,5 @@ def run_on(world: World, *arguments: Any) -> "Results":
 
     with world.limit_threads():
         execution = world.together(import_the_rest)
-        results: Results = execution.execute(world, *arguments)
+        results: Results | None = execution.execute(world, *arguments)
     return results

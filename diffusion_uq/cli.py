@@ -98,13 +98,14 @@ def _run(options: argparse.Namespace, world: "World") -> None:
     results = run_on(world, options.study, options.output, parse_overrides(options.set), False)
 
     def tell() -> None:
-        from diffusion_uq.report.terminal import describe
+        if results is not None:
+            from diffusion_uq.report.terminal import describe
 
-        print(describe(results), flush=True)
+            print(describe(results), flush=True)
+            if shortfall := results.summary["shortfall"]:
+                raise IncompleteError(shortfall)
 
-    world.lead(tell)
-    if shortfall := results.summary["shortfall"]:
-        raise IncompleteError(shortfall)
+    world.together(tell)
 
 
 def _check(options: argparse.Namespace) -> None:

@@ -16,6 +16,7 @@ import time
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import cast
 from unittest.mock import patch
 
 import numpy as np
@@ -58,7 +59,7 @@ def measure(world: World, parent: Path, costs: Sequence[float], singly: bool = F
     with patch.object(schedule, "LARGEST_BLOCK", 1 if singly else schedule.LARGEST_BLOCK):
         timing = conduct(world, directory, lambda *_: {}, evaluator, drive, quiet=True)
     world.lead(lambda: shutil.rmtree(directory))
-    return timing
+    return cast(Timing, world.share(timing))
 
 
 def describe_dispatch(timing: Timing, nodes: int, node_seconds: float) -> str:

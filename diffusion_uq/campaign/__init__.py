@@ -1,6 +1,7 @@
 """Get a function evaluated at nodes, on any number of MPI ranks, durably."""
 
 from diffusion_uq.campaign.conduct import conduct
+from diffusion_uq.campaign.folder import is_new
 from diffusion_uq.campaign.leader import Campaign
 from diffusion_uq.campaign.status import Status, read_status
 from diffusion_uq.campaign.values import Evaluator, Failure, Outcome, Record, Task
@@ -14,5 +15,6 @@ __all__ = [
     "Status",
     "Task",
     "conduct",
+    "is_new",
     "read_status",
 ]

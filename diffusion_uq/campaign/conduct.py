@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, closing, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TypeVar, cast
+from typing import TypeVar
 
 from diffusion_uq.atomic import remove_leftovers, sync_directory
 from diffusion_uq.campaign import folder, lock
@@ -46,8 +46,8 @@ def conduct(
     drive: Callable[[Campaign], T],
     *,
     quiet: bool = False,
-) -> T:
-    """Run ``drive(campaign)`` on the leader while all ranks solve; return its result on all.
+) -> T | None:
+    """Run ``drive(campaign)`` on the leader while all ranks solve. The others get None.
 
     First the leader calls ``admit(stored description, records by key)``, with None for a new
     folder. It returns the JSON description to store, or raises InputError, which leaves the
@@ -80,7 +80,8 @@ def conduct(
         # The leader's path, since ranks on other hosts may start in another directory.
         solves, run = world.share((solves, opened.run if opened else 0))
         result = world.run_phase(work)
-    return cast(T, world.share(result))
+    world.together(lambda: None)  # No rank may go on to the folder while it is locked.
+    return result
 
 
 def _open(solves: Path, admit: Admit, progress: Progress, held: ExitStack) -> _OpenFolder:

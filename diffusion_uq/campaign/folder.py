@@ -1,6 +1,7 @@
 """The ``solves`` folder: whose it is, what study it holds, and what its latest run did."""
 
 import json
+import os
 from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass
@@ -62,6 +63,11 @@ def _parse_manifest(entry: object, solves: Path, recovered: bool = False) -> Man
         case {"format": int(), "run": int(run), "description": dict(description)}:
             return Manifest(run, description, recovered)
     return None
+
+
+def is_new(directory: Path) -> bool:
+    """Whether no run has started in this folder, so that all of a study is still to solve."""
+    return not os.access(directory / SOLVES, os.F_OK)  # Unlike `exists`, it never raises.
 
 
 def require_unused(directory: Path) -> None:

@@ -1,7 +1,7 @@
 """Random fields a(x, s), and the coefficients that they become at fixed positions."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, Protocol
 
@@ -16,7 +16,7 @@ from diffusion_uq.foreign import call_checked, require_finite
 Coefficient = Callable[[Floats], Floats]
 """Maps the inputs s, of shape (d,), to a at n fixed positions, of shape (n,)."""
 
-Laws = tuple[Any, ...]
+Laws = Sequence[Any]
 """Frozen `scipy.stats` distributions, which have no public type."""
 
 

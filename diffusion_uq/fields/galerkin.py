@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from functools import reduce
 
 import numpy as np
+import scipy
 from scipy import linalg
-from scipy.stats import qmc
 
 from diffusion_uq.arrays import Floats
 from diffusion_uq.errors import InputError
@@ -143,7 +143,8 @@ class Operator:
 
     def _sample(self) -> Floats:
         """Evenly spread points of the unit box, the same on every machine."""
-        halton: Floats = qmc.Halton(self.domain.dim, scramble=False).random(_SAMPLE_POINTS + 1)
+        sequence = scipy.stats.qmc.Halton(self.domain.dim, scramble=False)
+        halton: Floats = sequence.random(_SAMPLE_POINTS + 1)
         return halton[1:] - 0.5
 
     def _row(self, t: Floats, nodes: tuple[Floats, ...]) -> Floats:

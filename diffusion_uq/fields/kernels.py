@@ -12,7 +12,7 @@ from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
-from scipy import special
+import scipy
 
 from diffusion_uq.arrays import Floats
 from diffusion_uq.errors import InputError
@@ -48,7 +48,7 @@ def matern(h: Floats, smoothness: float) -> Floats:
     z = math.sqrt(2 * nu) * _norm(h)
     if nu in _MATERN_POLYNOMIALS:
         return np.asarray(np.polyval(_MATERN_POLYNOMIALS[nu], z) * np.exp(-z))
-    bessel = special.kv(nu, z)
+    bessel = scipy.special.kv(nu, z)
     with np.errstate(invalid="ignore", over="ignore"):
         values = 2 ** (1 - nu) / math.gamma(nu) * (z**nu * bessel)
     # K_nu overflows only where the correlation is 1 to rounding, and z^nu only where it is 0.

@@ -13,7 +13,7 @@ from functools import cache
 from itertools import islice
 
 import numpy as np
-from scipy.optimize import brentq
+import scipy
 
 from diffusion_uq.arrays import Floats, Integers
 from diffusion_uq.errors import InputError
@@ -104,5 +104,7 @@ def _frequency(number: int, rate: float) -> float:
     def mismatch(excess: float) -> float:
         return excess - 2 * math.atan2(rate, number * math.pi + excess)
 
-    excess: float = brentq(mismatch, 0, math.pi, xtol=1e-300, rtol=1e-15, maxiter=2000)
+    excess: float = scipy.optimize.brentq(
+        mismatch, 0, math.pi, xtol=1e-300, rtol=1e-15, maxiter=2000
+    )
     return number * math.pi + excess

@@ -8,7 +8,7 @@ import os
 import pickle
 import sys
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from typing import TYPE_CHECKING, TypeVar, cast
 
 from diffusion_uq.ranks.host import HostMemory, accept_first, offering
@@ -75,14 +75,15 @@ class World:
         pickled = self._communicator.bcast(pickled, LEADER)
         return self.together(lambda: value if self.leads else pickle.loads(pickled))
 
-    def host_memory(self) -> HostMemory | None:
-        """New memory, common to the ranks of each host. None for a rank that must do without."""
+    def host_memories(self, count: int) -> list[HostMemory | None]:
+        """New ones, each common to the ranks of a host. None for a rank that must do without."""
         if self._communicator is None:
-            return None
-        with offering() as offer:
+            return [None] * count
+        with ExitStack() as open_offers:
+            own = [open_offers.enter_context(offering()) for _ in range(count)]
             self.together(lambda: None)  # Ranks wait here, where a stop is heard and no core spins.
-            offers = self._communicator.allgather(offer)
-            return self.together(lambda: accept_first(offers))
+            offers = self._communicator.allgather(own)
+            return self.together(lambda: list(map(accept_first, zip(*offers, strict=True))))
 
     def run_phase(self, step: Callable[[Phase], T]) -> T:
         """Like ``together``, for a step that sends messages and says where it may be stopped."""

@@ -3,7 +3,7 @@
 import json
 import os
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -59,7 +59,11 @@ def load(directory: str | os.PathLike[str]) -> Results:
         means = [output["mean"] for output in summary["outputs"].values()]
         if means != joint.mean.tolist() or summary["terms"] != len(joint.degrees):
             raise ValueError(f"it does not belong with {EXPANSION}")
-    return Results(folder, summary, {name: joint[k] for k, name in enumerate(summary["outputs"])})
+    return Results(folder, summary, by_output(summary["outputs"], joint))
+
+
+def by_output(names: Iterable[str], joint: spam.Expansion) -> dict[str, spam.Expansion]:
+    return {name: joint[k] for k, name in enumerate(names)}
 
 
 def read_summary(folder: Path) -> dict[str, Any] | None:

@@ -41,11 +41,7 @@ class AffineSolver:
         left = budget - 2 * block - len(self._corrections)
         capacity = min(left, MOST_VECTORS, _MOST_PROJECTIONS // len(self._terms), system.unknowns)
         self._lessons = Lessons(
-            max(capacity, 0),
-            length,
-            len(self._terms) + 1,
-            len(self._iteration.doubts),
-            limits.shared,
+            max(capacity, 0), length, len(self._terms), len(self._iteration.doubts), limits.shared
         )
         self._subspace = Subspace(system, self._terms, self._lessons, self._residuals)
         self._unlearnt = self._learnt = 0

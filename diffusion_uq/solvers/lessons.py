@@ -15,12 +15,15 @@ _STORED, _READY = 1, 2
 
 
 class Lessons:
-    """Room for `capacity` vectors of a given `length`, and for their projections of `terms`."""
+    """Room for `capacity` vectors of a given `length`, and for their projections of `terms`.
+
+    After the terms' matrices comes the projection of the identity: the Gram matrix.
+    """
 
     def __init__(
         self, capacity: int, length: int, terms: int, doubts: int, shared: SharedMemory
     ) -> None:
-        shapes = [(capacity, length), (terms, capacity, capacity), (terms, capacity)]
+        shapes = [(capacity, length), (terms + 1, capacity, capacity), (terms, capacity)]
         arrays = _zeros([*shapes, (capacity,), (doubts,)], shared)
         self.vectors, self.matrices, self.loads, self._states, self._doubts = arrays
         self._locked = shared.locked

@@ -15,10 +15,7 @@ _ROUNDING = 1e-7
 
 
 class Subspace:
-    """For A = sum_k factors[k] A_k, where factors[0] is 1. The A_k are projected as vectors come.
-
-    The last of the lessons' matrices is the projection of the identity: the Gram matrix.
-    """
+    """For A = sum_k factors[k] A_k, where factors[0] is 1. The A_k are projected on the way."""
 
     def __init__(self, system: System, terms: Floats, lessons: Lessons, workspace: Floats) -> None:
         self._system, self._terms, self._workspace = system, terms, workspace
@@ -31,7 +28,7 @@ class Subspace:
         lessons, ready = self._lessons, self._lessons.ready()
         weights = np.zeros((len(factors), ready.max(initial=-1) + 1))
         matrices = lessons.matrices[:-1].take(ready, axis=1).take(ready, axis=2)
-        loads = lessons.loads[:-1, ready]
+        loads = lessons.loads[:, ready]
         for row, node in zip(weights, factors, strict=True):
             try:
                 factor = cho_factor(np.tensordot(node, matrices, 1), check_finite=False)
@@ -76,9 +73,11 @@ class Subspace:
         for start in range(0, len(pairs), len(self._workspace)):
             some = pairs[start : start + len(self._workspace)]
             for pushed, (k, row) in zip(self._workspace, some, strict=False):
-                is_term = k < len(self._terms)
-                pushed[:] = graph.apply(self._terms[k], span[row]) if is_term else span[row]
-                lessons.loads[k, row] = -pushed[self._lifted] @ self._lifting
+                if k < len(self._terms):
+                    pushed[:] = graph.apply(self._terms[k], span[row])
+                    lessons.loads[k, row] = -pushed[self._lifted] @ self._lifting
+                else:
+                    pushed[:] = span[row]
             for entries, (k, row) in zip(self._workspace[: len(some)] @ span.T, some, strict=True):
                 lessons.matrices[k, row, : len(span)] = entries
                 lessons.matrices[k, : len(span), row] = entries

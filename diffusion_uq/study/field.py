@@ -1,7 +1,7 @@
 """The [field] table, and the random field that it describes."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import TYPE_CHECKING, Annotated, Any, Self
 
@@ -20,7 +20,7 @@ from diffusion_uq.settings import (
     evaluate,
     or_function,
 )
-from diffusion_uq.study.inputs import MAX_INPUTS, STANDARD_LAWS, Input
+from diffusion_uq.study.inputs import MAX_INPUTS, STANDARD_LAWS, Input, StandardLaws
 
 if TYPE_CHECKING:
     Covariance = str | UserFunction
@@ -149,9 +149,9 @@ class FieldTable(Table):
             return log_mean, math.sqrt(log_variance)
         return self.log_mean or 0.0, math.sqrt(self.log_variance or 0.0)
 
-    def _laws(self, terms: int) -> tuple[Any, ...]:
+    def _laws(self, terms: int) -> Sequence[Any]:
         if self.inputs is None:
-            return (STANDARD_LAWS[self.distribution or "uniform"](),) * terms
+            return StandardLaws(self.distribution or "uniform", terms)
         if isinstance(self.inputs, UserFunction):
             laws = self.inputs()
             if not isinstance(laws, list | tuple):

@@ -1,10 +1,12 @@
 """The `inputs` of a field: a list of probability laws."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
 from typing import Annotated, Any, Self
 
-import scipy.stats
+import scipy
 from pydantic import Field, model_validator
 
 from diffusion_uq.settings import Table, nearest
@@ -14,10 +16,28 @@ MAX_INPUTS = 1000
 STANDARD_LAWS: dict[str, Callable[[], Any]] = {
     "uniform": lambda: scipy.stats.uniform(-1, 2),
     "unit-variance-uniform": lambda: scipy.stats.uniform(-math.sqrt(3), 2 * math.sqrt(3)),
-    "normal": scipy.stats.norm,
+    "normal": lambda: scipy.stats.norm(),
 }
 
 _INTERVAL = {"uniform": {"low": -1.0, "high": 1.0}, "beta": {"low": 0.0, "high": 1.0}}
+
+
+@dataclass(frozen=True)
+class StandardLaws(Sequence[Any]):
+    """Inputs of one law. A rank that only counts them is spared the slow import of scipy.stats."""
+
+    name: str
+    size: int
+
+    def __len__(self) -> int:
+        return self.size
+
+    def __getitem__(self, index: int | slice) -> Any:
+        return self._laws[index]
+
+    @cached_property
+    def _laws(self) -> tuple[Any, ...]:
+        return (STANDARD_LAWS[self.name](),) * self.size
 
 
 class Input(Table, extra="allow"):

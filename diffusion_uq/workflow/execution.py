@@ -10,14 +10,13 @@ from pathlib import Path
 from typing import Any
 
 import spam
-from diffusion_uq.campaign import Campaign, conduct
+from diffusion_uq.campaign import Campaign, conduct, is_new
 from diffusion_uq.errors import InputError
 from diffusion_uq.ranks import World
 from diffusion_uq.results import folder
 from diffusion_uq.study.loading import Source
-from diffusion_uq.workflow.field_pictures import ensure_field_pictures
 from diffusion_uq.workflow.identity import admit
-from diffusion_uq.workflow.plan import Plan, prepare
+from diffusion_uq.workflow.plan import Plan, build_and_check, read_plan
 from diffusion_uq.workflow.reporting import Reporter
 from diffusion_uq.workflow.sampler import Sampler
 from diffusion_uq.workflow.solution import write_statistics
@@ -32,10 +31,10 @@ def execute(
     directory: str | os.PathLike[str] | None,
     overrides: Mapping[str, Any] | None,
     quiet: bool,
-) -> folder.Results:
-    """A collective call, which gives every rank the results."""
+) -> folder.Results | None:
+    """A collective call, which gives the leader the results."""
     started = time.perf_counter()
-    plan = prepare(world, source, overrides)
+    plan = read_plan(world, source, overrides)
     shown = Path("results", plan.loaded.name) if directory is None else Path(directory)
     leaders = world.share(shown)
     world.together(lambda: _require_one_folder(leaders, shown))
@@ -55,6 +54,8 @@ def execute(
 
     admission = partial(admit, plan.loaded, shown)
     with closing(plan.models):
+        # A folder with solves may refuse the study or hold all of it, and should say so at once.
+        build_and_check(world, plan, head_start=is_new(target))
         return conduct(world, target, admission, plan.models.evaluate, drive, quiet=quiet)
 
 
@@ -85,7 +86,7 @@ def _solve_and_write(
         "error_budget": time.perf_counter() - estimating,
     }
 
-    ensure_field_pictures(models, directory)
+    reporter.ensure_field_pictures()
     if study.solution.statistics:
         write_statistics(directory, models[0].system.mesh, study.grid, surrogate)
     elif (directory / folder.SOLUTION_PICTURES).exists():  # They may belong to another grid.

@@ -121,6 +121,10 @@ class Models(Sequence[Model]):
     def __getitem__(self, number: int) -> Model:  # type: ignore[override]
         return self._models[number]
 
+    @property
+    def eigenvalues(self) -> list[float] | None:
+        return self.expansion.eigenvalues.tolist() if self.expansion else None
+
     def close(self) -> None:
         """Let go of the solvers' memory now: a stray reference would pin it for the whole host."""
         self._models.clear()

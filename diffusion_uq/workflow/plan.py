@@ -1,7 +1,9 @@
 """All that can be settled, and refused, before any solve."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import spam
@@ -19,11 +21,25 @@ from diffusion_uq.workflow.surrogate import start_refinement
 class Plan:
     loaded: LoadedStudy
     models: Models
-    grid: spam.Grid | spam.Refinement
+
+    @cached_property
+    def grid(self) -> spam.Grid | spam.Refinement:
+        """Only the leader needs it."""
+        study = self.loaded.study
+        if study.is_adaptive:
+            return start_refinement(study, self.models)
+        return study.grid.build(self.models.field.inputs)
 
 
 def prepare(world: World, source: Source, overrides: Mapping[str, Any] | None) -> Plan:
     """A collective call: a mistake that shows on any rank is raised on all."""
+    plan = read_plan(world, source, overrides)
+    build_and_check(world, plan, head_start=False)
+    return plan
+
+
+def read_plan(world: World, source: Source, overrides: Mapping[str, Any] | None) -> Plan:
+    """The first half of `prepare`, in which all ranks come to agree on the study."""
 
     def read() -> tuple[LoadedStudy, list[MeshPlan]]:
         loaded = load_study(source, overrides)
@@ -38,18 +54,26 @@ def prepare(world: World, source: Source, overrides: Mapping[str, Any] | None) -
 
     # One rank expands the covariance, so that s means the same on all of them.
     expansion, mesh_count, leaders_study = world.lead(expand)
-    memories = [world.host_memory() or Unshared() for _ in range(mesh_count)]
+    memories = [memory or Unshared() for memory in world.host_memories(mesh_count)]
 
-    def build() -> Plan:
+    def agree() -> Plan:
         if leaders_study != (loaded.resolved(), loaded.files.digests):
             raise InputError(f"Rank {world.rank} reads a different study or files than rank 0.")
-        models = Models(study, meshes, memories, expansion)
-        if study.is_adaptive:
-            refinement = start_refinement(study, models)
-            _ = models[0].coefficient  # Building the model checks it.
-            return Plan(loaded, models, refinement)
-        grid = study.grid.build(models.field.inputs)
-        models[0].require_positive(grid.nodes)
-        return Plan(loaded, models, grid)
+        return Plan(loaded, Models(study, meshes, memories, expansion))
 
-    return world.together(build)
+    return world.together(agree)
+
+
+def build_and_check(world: World, plan: Plan, head_start: bool) -> None:
+    """The second half. With `head_start` the others set up the solver while the leader plans."""
+    model = plan.models[0]
+
+    def build() -> None:
+        if world.leads and isinstance(plan.grid, spam.Grid):
+            model.require_positive(plan.grid.nodes)
+        _ = model.coefficient  # Building the model checks it.
+        if head_start and not world.leads:
+            with suppress(Exception):  # It comes again at the first node, and is recorded there.
+                _ = model.solver
+
+    world.together(build)

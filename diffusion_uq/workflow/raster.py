@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.interpolate import interpn
+import scipy
 
 from diffusion_uq.arrays import Floats
 from diffusion_uq.model.mesh import Mesh
@@ -46,7 +46,8 @@ class Raster:
 
 def _image(mesh: Mesh, values: Floats, centres: Floats) -> Floats:
     if mesh.axes:
-        return np.asarray(interpn(mesh.axes, values.reshape([len(a) for a in mesh.axes]), centres))
+        lattice = values.reshape([len(axis) for axis in mesh.axes])
+        return np.asarray(scipy.interpolate.interpn(mesh.axes, lattice, centres))
     # Each triangle paints the pixels that it covers. Unlike a point locator, this allows slits.
     cells, image = mesh.cells, np.full(centres.shape[:2], np.nan)
     triangles = np.vstack([cells[:, [0, k, k + 1]] for k in range(1, cells.shape[1] - 1)])

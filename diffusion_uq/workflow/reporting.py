@@ -5,6 +5,7 @@
 
 from __future__ import annotations
 
+from functools import cache, partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -20,22 +21,21 @@ if TYPE_CHECKING:
 class Reporter:
     def __init__(self, models: Models, directory: Path) -> None:
         self._models, self._directory = models, directory
+        self.ensure_field_pictures = cache(partial(ensure_field_pictures, models, directory))
         self._field: FieldDrawings | None = None
         self._outputs: OutputDrawings | None = None
 
     def draw_field(self) -> None:
         from diffusion_uq.report.drawings import draw_field
 
-        ensure_field_pictures(self._models, self._directory)
-        expansion = self._models.expansion
-        eigenvalues = expansion.eigenvalues.tolist() if expansion else None
-        self._field = draw_field(self._directory, eigenvalues)
+        self.ensure_field_pictures()
+        self._field = draw_field(self._directory, self._models.eigenvalues)
 
     def draw_outputs(self, surrogate: Surrogate) -> None:
         from diffusion_uq.report.drawings import draw_outputs
 
         names, both = self._models[0].study.outputs, (surrogate.expansion, surrogate.direct)
-        self._outputs = draw_outputs(*({n: e[k] for k, n in enumerate(names)} for e in both))
+        self._outputs = draw_outputs(*(folder.by_output(names, joint) for joint in both))
 
     def finish(self) -> folder.Results:
         """Once the folder is written. What is not drawn yet is drawn from that."""

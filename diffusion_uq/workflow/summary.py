@@ -68,7 +68,7 @@ def _describe_field(models: Models) -> dict[str, Any]:
     """None stands for what is unknown or unbounded, since JSON has no infinity."""
     expansion, extremes = models.expansion, models[0].coefficient_range
     return {
-        "eigenvalues": expansion.eigenvalues.tolist() if expansion else None,
+        "eigenvalues": models.eigenvalues,
         "captured_variance": expansion.captured if expansion else None,
         "range": [a if math.isfinite(a) else None for a in extremes] if extremes else None,
     }

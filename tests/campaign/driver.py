@@ -79,7 +79,7 @@ def drive(campaign):
 world = World()
 try:
     world = World.join()
-    found = conduct(world, directory, lambda stored, records: {}, evaluator, drive)
+    found = world.share(conduct(world, directory, lambda stored, records: {}, evaluator, drive))
     if world.rank == world.size - 1:
         print(json.dumps(found))
 except (InputError, IncompleteError) as error:

@@ -22,7 +22,7 @@ pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="anonymous files
 
 SCRIPT = """
 import numpy as np
-memory, other = world.host_memory(), world.host_memory()
+memory, other = world.host_memories(2)
 
 def make():
     time.sleep(0.2)
