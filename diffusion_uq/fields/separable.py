@@ -13,7 +13,6 @@ from functools import cache
 from itertools import islice
 
 import numpy as np
-import scipy
 
 from diffusion_uq.arrays import Floats, Integers
 from diffusion_uq.errors import InputError
@@ -101,10 +100,15 @@ def _falling_modes(rates: list[float]) -> Iterator[tuple[float, tuple[int, ...]]
 
 @cache
 def _frequency(number: int, rate: float) -> float:
-    def mismatch(excess: float) -> float:
-        return excess - 2 * math.atan2(rate, number * math.pi + excess)
+    """Newton's method. The mismatch is concave, so from below each step rises towards the root.
 
-    excess: float = scipy.optimize.brentq(
-        mismatch, 0, math.pi, xtol=1e-300, rtol=1e-15, maxiter=2000
-    )
-    return number * math.pi + excess
+    scipy.optimize would keep all ranks waiting for its import.
+    """
+    w = number * math.pi
+    while True:
+        mismatch = w - number * math.pi - 2 * math.atan2(rate, w)
+        scale = rate + w * (w / rate)  # The slope is 1 + 2 / scale. Squares could underflow.
+        following = w - mismatch * (scale / (scale + 2))
+        if not following > w:
+            return w
+        w = following

@@ -64,6 +64,14 @@ def test_eigenpairs_solve_the_integral_equation(seed, dim):
     assert_allclose(gram, np.eye(6), atol=1e-12)
 
 
+@pytest.mark.parametrize("length", [1e20, 1e170, 1e300])
+def test_a_very_long_correlation_has_the_spectrum_of_its_limit(length):
+    """To first order the kernel is 1 - |x - y| / length, whose modes are cosines."""
+    kernel = named_kernel("separable-exponential", (length,), None)
+    wanted = [1, *np.repeat(2 / (length * (np.pi * np.arange(1, 3)) ** 2), 2)]
+    assert_allclose(karhunen_loeve(kernel, SQUARE, terms=5).eigenvalues, wanted, rtol=1e-14)
+
+
 def test_no_eigenvalue_is_skipped():
     def line_eigenvalues(c):
         def equation(w):
