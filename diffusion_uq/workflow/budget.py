@@ -1,6 +1,7 @@
 """The error budget: each source's share of the surrogate's RMS error, for each output."""
 
 import math
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,6 +12,7 @@ from diffusion_uq.campaign import Record
 from diffusion_uq.errors import InputError, NodesFailed
 from diffusion_uq.study.tables import Study
 from diffusion_uq.workflow.decay import Decay
+from diffusion_uq.workflow.extra_solves import ExtraSolves
 from diffusion_uq.workflow.sampler import Sampler
 from diffusion_uq.workflow.surrogate import Surrogate
 
@@ -77,38 +79,46 @@ def _mesh_and_grid(
     if not mesh_points:
         return Estimate(None, "the extra solves would cost over 10% of so small a run"), grid
     grid_points = min(_MOST_GRID_POINTS, int(allowance - mesh_points * (1 + others)))
+    samples_grid = grid_points >= _LEAST_GRID_POINTS and not adaptation
+    extra = ExtraSolves(sampler, _CANDIDATES if samples_grid else mesh_points)
     try:
-        if grid_points >= _LEAST_GRID_POINTS and not adaptation:
-            grid = _grid_error(sampler, surrogate, decay, grid_points)
-        return _mesh_error(sampler, mesh_points), grid
+        if samples_grid:
+            importance = _importance(decay, extra.inputs)
+            drawn = extra.well_posed(_draw(importance, grid_points))
+            # All in one batch, for speed. Each estimate then asks for its own, and fails alone.
+            with suppress(NodesFailed, InputError):
+                extra.solve([(0, drawn), *extra.on_every_mesh(mesh_points)])
+            solved = sampler.values(extra.solve([(0, drawn)])[0])
+            grid = _grid_error(surrogate.expansion(extra.inputs[drawn]) - solved, importance, drawn)
+        return _mesh_error(sampler, extra.solve(extra.on_every_mesh(mesh_points))), grid
     except (NodesFailed, InputError) as error:
         return Estimate(None, f"an extra solve was not possible. {error}"), grid
 
 
-def _grid_error(sampler: Sampler, surrogate: Surrogate, decay: Decay, count: int) -> Estimate:
-    """The error against solves at random inputs, by importance sampling.
+def _importance(decay: Decay, candidates: Floats) -> Floats:
+    """Most of the grid's error lies in a few corners, which a few plain samples would miss.
 
-    Most of it lies in a few corners, which so few plain samples would miss. It is large where
-    the expansion's last layer is, so that guides the choice.
+    It is large where the expansion's last layer is, so that guides the choice.
     """
-    candidates = _random_inputs(sampler, _CANDIDATES)
     squares = decay.last_layer(candidates) ** 2
-    importance = 0.25 + (squares / (squares.mean(axis=0) + np.finfo(float).tiny)).mean(axis=1)
+    return np.asarray(0.25 + (squares / (squares.mean(axis=0) + np.finfo(float).tiny)).mean(axis=1))
+
+
+def _draw(importance: Floats, count: int) -> Integers:
+    """Systematic sampling, in proportion to the importance."""
     order = np.argsort(importance)
     steps = (np.arange(count) + 0.5) / count * importance.sum()
-    drawn = order[np.searchsorted(np.cumsum(importance[order]), steps)]
-    drawn = _well_posed(sampler, candidates, drawn)
-    solved = sampler.values(_solved_on(sampler, 1, candidates, drawn)[0])
-    misses = surrogate.expansion(candidates[drawn]) - solved
+    return order.take(np.searchsorted(np.cumsum(importance[order]), steps))
+
+
+def _grid_error(misses: Floats, importance: Floats, drawn: Integers) -> Estimate:
     errors = _rms(misses * np.sqrt(importance.mean() / importance[drawn, None]))
     return Estimate(errors, f"against {len(set(drawn))} extra solves at random inputs")
 
 
-def _mesh_error(sampler: Sampler, count: int) -> Estimate:
+def _mesh_error(sampler: Sampler, records: list[list[Record]]) -> Estimate:
     """Richardson's estimate, with the order that three meshes show, held between 1 and 2."""
-    models, candidates = sampler.models, _random_inputs(sampler, count)
-    drawn = _well_posed(sampler, candidates, np.arange(count))
-    records = _solved_on(sampler, len(models), candidates, drawn)
+    models, count = sampler.models, len(records[0])
     values = [sampler.comparable_values(each) for each in records]
     differences = [_rms(step) for step in np.diff(values, axis=0)]
     dimension = models[0].system.mesh.dimension
@@ -118,34 +128,9 @@ def _mesh_error(sampler: Sampler, count: int) -> Estimate:
         with np.errstate(divide="ignore", invalid="ignore"):
             growth = np.clip(np.nan_to_num(differences[1] / differences[0]), widening, growth)
     meshes = ", ".join(model.plan.name for model in models)
-    basis = f"by extrapolation from the meshes {meshes}, at {len(drawn)} random input"
+    basis = f"by extrapolation from the meshes {meshes}, at {count} random input"
     limit = values[0] + (values[0] - values[1]) / (growth - 1)
-    return Estimate(_rms(sampler.values(records[0]) - limit), basis + "s" * (len(drawn) > 1))
-
-
-def _random_inputs(sampler: Sampler, count: int) -> Floats:
-    """The start of one fixed sequence. A place in it names a stored solve."""
-    laws = sampler.models.field.inputs
-    # NumPy promises that a bit generator's raw stream never changes; its distributions may.
-    shares = ((np.random.PCG64(1).random_raw((count, len(laws))) >> 12) + 0.5) / 2**52
-    return np.transpose([law.ppf(column) for law, column in zip(laws, shares.T, strict=True)])
-
-
-def _well_posed(sampler: Sampler, candidates: Floats, drawn: Integers) -> Integers:
-    usable = np.delete(drawn, list(sampler.models[0].nonpositive(candidates[drawn])))
-    if not len(usable):
-        raise InputError("The coefficient is not positive at the random inputs.")
-    return usable
-
-
-def _solved_on(
-    sampler: Sampler, mesh_count: int, candidates: Floats, drawn: Integers
-) -> list[list[Record]]:
-    """The records on each of the first meshes. It is one batch, so that the ranks wait once."""
-    places, meshes = np.tile(drawn, mesh_count), np.repeat(np.arange(mesh_count), len(drawn))
-    names = [f"random {n}" for n in places]
-    records = sampler.solve(names, candidates[places], meshes, extra=True)
-    return [records[start : start + len(drawn)] for start in range(0, len(records), len(drawn))]
+    return Estimate(_rms(sampler.values(records[0]) - limit), basis + "s" * (count > 1))
 
 
 def _rms(values: Floats) -> Floats:

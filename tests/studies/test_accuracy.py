@@ -69,6 +69,18 @@ def test_what_is_not_estimated_says_so(tmp_path):
     assert ended.out.count("not estimated") == 4
 
 
+@pytest.mark.parametrize("field", [{"python": "fine.py:a"}, {"mode": "fine.py:mode", "mean": 1}])
+def test_a_coarse_mesh_that_fails_costs_only_the_estimate_that_needs_it(scratch, field):
+    (scratch / "fine.py").write_text(
+        "def a(x, s): return 6 + s.sum() if len(x) >= 256 else -1.0\n"
+        "def mode(x, k): return 0.1 * x[:, 0] ** k if len(x) >= 256 else [1.0, 2.0]\n"
+    )
+    study = {"mesh": {"cells": 8}, "field": field | {"terms": 5}, "grid": {"level": 3}}
+    budget = diffusion_uq.run(study).summary["outputs"]["g"]["error_budget"]
+    assert "an extra solve was not possible" in budget["mesh"]["basis"]
+    assert "extra solves at random inputs" in budget["grid"]["basis"]
+
+
 def test_coefficients_that_do_not_decay_get_a_warning(scratch):
     (scratch / "jump.py").write_text("def a(x, s):\n    return 1 + (s[0] + s[1] > 0.3)\n")
     study = {"mesh": {"cells": 4}, "field": {"python": "jump.py:a", "terms": 2}}
