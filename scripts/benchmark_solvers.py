@@ -4,7 +4,7 @@
 
 `recycled` is the whole command, from start to report. `plain` is timed on a seeded random sample
 of the same nodes, on as many ranks at once, and scaled to all of them. Its figure leaves out
-imports, the error budget and the report, which favours it.
+most imports, the error budget and the report, which favours it.
 """
 
 import argparse

@@ -14,7 +14,6 @@ from diffusion_uq.solvers.lessons import Lessons
 from diffusion_uq.solvers.multigrid import Reference
 from diffusion_uq.solvers.subspace import Subspace
 
-LARGEST_BLOCK = 64
 _LESSONS_A_BLOCK = 12
 _LEAST_LESSONS = 4
 MOST_VECTORS = 400  # Past this, expanding a guess costs as much as an iteration.
@@ -35,7 +34,7 @@ class AffineSolver:
 
         # The budget, in vectors: about a third for the nodes in hand, the rest for the span.
         budget, length = limits.memory // system.load.nbytes, len(system.load)
-        block = LARGEST_BLOCK if budget >= 6 * LARGEST_BLOCK else max(1, budget // 9)
+        block = limits.block if budget >= 6 * limits.block else max(1, budget // 9)
         self._guesses, self._residuals = np.empty((2, block, length))
         self._corrections = np.empty((min(block, 2 * _LESSONS_A_BLOCK), length))
         left = budget - 2 * block - len(self._corrections)

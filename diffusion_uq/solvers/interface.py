@@ -17,6 +17,8 @@ from diffusion_uq.solvers.sharing import SharedMemory
 class Limits:
     tolerance: float
     max_iterations: int
+    block: int
+    """The most nodes that are worth having in hand: no more than that come at a time."""
     memory: int
     """Bytes for what is recycled from node to node."""
     shared: SharedMemory

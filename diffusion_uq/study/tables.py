@@ -61,9 +61,9 @@ class SolverTable(Table):
     max_iterations: PositiveInt = 200
     memory_mb: Annotated[int, Field(ge=0)] = 1000
 
-    def limits(self, share_of_memory: float, shared: SharedMemory) -> Limits:
+    def limits(self, block: int, share_of_memory: float, shared: SharedMemory) -> Limits:
         memory = int(share_of_memory * self.memory_mb * 1e6)
-        return Limits(self.tolerance, self.max_iterations, memory, shared)
+        return Limits(self.tolerance, self.max_iterations, block, memory, shared)
 
 
 class AccuracyTable(Table):

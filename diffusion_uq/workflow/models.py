@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from diffusion_uq.arrays import Floats
-from diffusion_uq.campaign import Failure, Outcome, Task
+from diffusion_uq.campaign import LARGEST_BLOCK, Failure, Outcome, Task
 from diffusion_uq.errors import InputError
 from diffusion_uq.fields import (
     AffineCoefficient,
@@ -110,7 +110,7 @@ class Models(Sequence[Model]):
         # With [accuracy] any mesh may do most of the work. Else the first does nearly all.
         shares = [1 / len(plans)] * len(plans) if study.accuracy else [0.9, 0.07, 0.03]
         self._models = [
-            Model(study, self.field, plan, study.solver.limits(share, memory))
+            Model(study, self.field, plan, study.solver.limits(LARGEST_BLOCK, share, memory))
             for plan, share, memory in zip(plans, shares, memories, strict=False)
         ]
         self._settings = study.solver
