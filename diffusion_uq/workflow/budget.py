@@ -108,7 +108,8 @@ def _draw(importance: Floats, count: int) -> Integers:
     """Systematic sampling, in proportion to the importance."""
     order = np.argsort(importance)
     steps = (np.arange(count) + 0.5) / count * importance.sum()
-    return order.take(np.searchsorted(np.cumsum(importance[order]), steps))
+    drawn: Integers = order[np.searchsorted(np.cumsum(importance[order]), steps)]
+    return drawn
 
 
 def _grid_error(misses: Floats, importance: Floats, drawn: Integers) -> Estimate:
