@@ -17,8 +17,8 @@ from diffusion_uq.arrays import Floats, Integers, Singles
 Real = TypeVar("Real", np.float32, np.float64)
 
 _MOST_BANDS = 13  # Those of a box in three dimensions.
-_CHUNK = 32768  # Vertices at a time, so that the passes over them stay in cache.
-_ROWS = 8
+# Vertices at a time, of one vector and of several, so that the passes over them stay in cache.
+_CHUNK, _CHUNK_OF_SEVERAL = 32768, 12288
 
 
 class Graph:
@@ -33,7 +33,7 @@ class Graph:
         return product.astype(u.dtype, copy=False)
 
     def apply_each(self, factors: Floats, terms: Floats, u: Floats, out: Floats) -> None:
-        """A u row by row, for the conductances factors @ terms."""
+        """A u for each of a few rows, for the conductances factors @ terms."""
         for product, row, vector in zip(out, factors, u, strict=True):
             product[:] = self.apply(row @ terms, vector)
 
@@ -78,12 +78,7 @@ class BandedGraph(Graph):
         tails = np.tile(np.arange(size), len(offsets))
         super().__init__(size, tails, tails + np.repeat(offsets, size) * used)
         self.offsets = offsets
-        self._pieces = [
-            (band, slice(start, stop), slice(start + offset, stop + offset))
-            for start in range(0, size, _CHUNK)
-            for band, offset in enumerate(offsets)
-            if (stop := min(start + _CHUNK, size - offset)) > start
-        ]
+        self._pieces, self._pieces_of_several = self._cut(_CHUNK), self._cut(_CHUNK_OF_SEVERAL)
 
     def apply(self, conductances: NDArray[Real], u: NDArray[Real]) -> NDArray[Real]:
         product, bands = np.zeros_like(u), conductances.reshape(-1, self.size)
@@ -94,11 +89,9 @@ class BandedGraph(Graph):
     def apply_each(self, factors: Floats, terms: Floats, u: Floats, out: Floats) -> None:
         """The conductances are formed piece by piece, and never leave the cache."""
         bands = terms.reshape(len(terms), -1, self.size)
-        for start in range(0, len(u), _ROWS):
-            rows = slice(start, start + _ROWS)
-            out[rows] = 0
-            for band, tails, heads in self._pieces:
-                _add_flow(out[rows], factors[rows] @ bands[:, band, tails], u[rows], tails, heads)
+        out[:] = 0
+        for band, tails, heads in self._pieces_of_several:
+            _add_flow(out, factors @ bands[:, band, tails], u, tails, heads)
 
     def in_single_precision(self, conductances: Floats) -> Callable[[Singles], Singles]:
         return partial(self.apply, conductances.astype(np.float32))
@@ -109,6 +102,15 @@ class BandedGraph(Graph):
         for offset, band in zip(self.offsets, bands, strict=True):
             total[offset:] += band[:-offset]
         return total
+
+    def _cut(self, length: int) -> list[tuple[int, slice, slice]]:
+        """The band, tails and heads of pieces that cover all edges."""
+        return [
+            (band, slice(start, stop), slice(start + offset, stop + offset))
+            for start in range(0, self.size, length)
+            for band, offset in enumerate(self.offsets)
+            if (stop := min(start + length, self.size - offset)) > start
+        ]
 
 
 def _add_flow(

@@ -16,6 +16,7 @@ from diffusion_uq.solvers.subspace import Subspace
 
 _LESSONS_A_BLOCK = 12
 _LEAST_LESSONS = 4
+_RESIDUALS = 8  # Enough to share a pass over the terms, and few enough to be used while in cache.
 MOST_VECTORS = 400  # Past this, expanding a guess costs as much as an iteration.
 _MOST_PROJECTIONS = 6000  # Vectors times terms: each vector is projected once for each term.
 
@@ -32,17 +33,17 @@ class AffineSolver:
         self._terms, self._ratios, reference = limits.shared.once(set_up)
         self._iteration = Iteration(system, reference, limits)
 
-        # The budget, in vectors: about a third for the nodes in hand, the rest for the span.
+        # The budget, in vectors: up to a third for the nodes in hand, the rest for the span.
         budget, length = limits.memory // system.load.nbytes, len(system.load)
         block = limits.block if budget >= 6 * limits.block else max(1, budget // 9)
-        self._guesses, self._residuals = np.empty((2, block, length))
-        self._corrections = np.empty((min(block, 2 * _LESSONS_A_BLOCK), length))
-        left = budget - 2 * block - len(self._corrections)
+        rows = block, min(block, _RESIDUALS), min(block, 2 * _LESSONS_A_BLOCK)
+        self._guesses, self._residuals, self._corrections = (np.empty((n, length)) for n in rows)
+        left = budget - sum(rows)
         capacity = min(left, MOST_VECTORS, _MOST_PROJECTIONS // len(self._terms), system.unknowns)
         self._lessons = Lessons(
             max(capacity, 0), length, len(self._terms), len(self._iteration.doubts), limits.shared
         )
-        self._subspace = Subspace(system, self._terms, self._lessons, self._residuals)
+        self._subspace = Subspace(system, self._terms, self._lessons, workspace=self._guesses)
         self._unlearnt = self._learnt = 0
         self._block = 1
 
@@ -62,11 +63,17 @@ class AffineSolver:
             self._size_next_block(len(factors), self._unlearnt - before)
 
     def _attempts(self, factors: Floats) -> Iterator[Attempt]:
-        """Guesses and residuals for a block, in one pass over the span and one over the terms."""
-        guesses, residuals = self._guesses[: len(factors)], self._residuals[: len(factors)]
+        """Guesses for a block, in one pass over the span, each with its residual."""
+        guesses = self._guesses[: len(factors)]
         self._subspace.guess(factors, out=guesses)
         # A solver that gets all its guesses from others would never see how weak its M is.
         self._pool_doubts()
+        for start in range(0, len(factors), _RESIDUALS):
+            few = slice(start, start + _RESIDUALS)
+            yield from self._with_residuals(factors[few], guesses[few])
+
+    def _with_residuals(self, factors: Floats, guesses: Floats) -> Iterator[Attempt]:
+        residuals = self._residuals[: len(factors)]
         self._system.stiffness.graph.apply_each(factors, self._terms, guesses, out=residuals)
         for row, u, residual in zip(factors, guesses, residuals, strict=True):
             np.subtract(self._system.load, residual, out=residual)

@@ -46,6 +46,6 @@ def estimate_cost(
     shortcut = EnergyOutputs.of(system) and not keep_u
     needed = _VECTORS_A_PAIR_OF_INPUTS * inputs**2 if shortcut else nodes
     vectors = min(nodes, needed, MOST_VECTORS)
-    recycled = min(limits.memory, 8 * vertices * (vectors + 2 * min(nodes, limits.block)))
+    recycled = min(limits.memory, 8 * vertices * (vectors + min(nodes, limits.block)))
     products = _SET_UP + _LEARNING * vectors + (_SETTLED if shortcut else _GENERAL) * nodes
     return Cost(product * products, memory + edges.nbytes * (inputs + 1) + recycled)

@@ -30,6 +30,14 @@ def check_network_against_scikit_fem(system, seed):
     assert graph.apply(conductances, u) == pytest.approx(matrix @ u, abs=rounding)
     assert not graph.apply(conductances, np.full_like(u, 0.1)).any()
 
+    products, terms = np.full((2, len(u)), np.nan), np.array([conductances, conductances / 2])
+    graph.apply_each(np.array([[1.0, 0.0], [1.0, -3.0]]), terms, np.array([u, -u]), out=products)
+    np.testing.assert_allclose(products, np.outer([1, 0.5], matrix @ u), rtol=0, atol=rounding)
+
+
+def test_network_equals_scikit_fem_where_it_is_cut_into_pieces():
+    check_network_against_scikit_fem(models("paper", {"mesh.cells": [200, 170]})[0].system, seed=0)
+
 
 @given(st.lists(st.integers(2, 6), min_size=2, max_size=3), st.integers(2, 5), st.integers(0, 99))
 def test_network_equals_scikit_fem_on_boxes(cells, degree, seed):
