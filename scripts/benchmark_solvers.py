@@ -130,7 +130,7 @@ def stolen_seconds() -> float:
     return int(path.read_text().split()[8]) / os.sysconf("SC_CLK_TCK") if path.exists() else 0.0
 
 
-def two_ranks(pairs: int = 9) -> None:
+def two_ranks(pairs: int = 15) -> None:
     """One pair of runs is too noisy, so they take turns, and the order alternates."""
     print("| one rank, s | two ranks, s | ratio | stolen, s |")
     rows, line = [], "| {:.1f} | {:.1f} | {:.2f} | {:.1f} |"
