@@ -35,10 +35,6 @@ def check_network_against_scikit_fem(system, seed):
     np.testing.assert_allclose(products, np.outer([1, 0.5], matrix @ u), rtol=0, atol=rounding)
 
 
-def test_network_equals_scikit_fem_where_it_is_cut_into_pieces():
-    check_network_against_scikit_fem(models("paper", {"mesh.cells": [200, 170]})[0].system, seed=0)
-
-
 @given(st.lists(st.integers(2, 6), min_size=2, max_size=3), st.integers(2, 5), st.integers(0, 99))
 def test_network_equals_scikit_fem_on_boxes(cells, degree, seed):
     mesh = box_mesh([-1, 2, 0][: len(cells)], [0.5, 2.3, 4][: len(cells)], cells)
@@ -47,7 +43,7 @@ def test_network_equals_scikit_fem_on_boxes(cells, degree, seed):
 
 
 def test_network_equals_scikit_fem_across_chunks():
-    check_network_against_scikit_fem(models("paper", {"mesh.cells": [150, 130]})[0].system, 0)
+    check_network_against_scikit_fem(models("paper", {"mesh.cells": [200, 170]})[0].system, 0)
 
 
 @pytest.fixture(scope="module", params=MESHES)
