@@ -11,6 +11,9 @@ from scipy.linalg.blas import daxpy
 
 from diffusion_uq.arrays import Floats
 
+_TRUSTED_FALL = 1e-20
+"""As r . M r falls to rounding, the basis loses its independence, and shows false Ritz values."""
+
 
 @dataclass(frozen=True, eq=False)
 class Correction:
@@ -44,7 +47,10 @@ def gmres(
 
     start = np.zeros(max_iterations + 1)
     start[0] = extend(residual.copy())
+    trusted, left = 1, float(start[0] ** 2)
     for count in range(1, max_iterations + 1):
+        if left >= _TRUSTED_FALL * start[0] ** 2:
+            trusted = count
         vector, column = apply(directions[-1]), hessenberg[:, count - 1]
         for row in range(count):
             column[row] = directions[row] @ vector
@@ -59,6 +65,6 @@ def gmres(
     step = np.zeros_like(residual)
     for weight, direction in zip(weights, directions[:-1], strict=True):
         step = daxpy(direction, step, a=weight)
-    ritz_values = np.abs(np.linalg.eigvals(hessenberg[:count, :count]))
+    ritz_values = np.abs(np.linalg.eigvals(hessenberg[:trusted, :trusted]))
     gain = (start[0] ** 2 / left) ** (1 / count) if left else np.inf
     return Correction(step, count, left <= target, gain, float(ritz_values.min()))

@@ -125,3 +125,11 @@ def test_half_a_cycle_gives_the_energy_of_a_whole_one():
     r, q = random.normal(size=(2, len(system.load)))
     assert cycle.energy(r) == pytest.approx(r @ cycle(r), rel=1e-5)
     assert q @ cycle(r) == pytest.approx(r @ cycle(q), abs=1e-5 * cycle.energy(r))
+
+
+@pytest.mark.parametrize("cells", [16, 32, 48])
+def test_a_solve_down_to_rounding_does_not_inflate_later_estimates(cells):
+    model = models("paper", {"mesh.cells": cells, "field.terms": 4})[0]
+    nodes = spam.sparse_grid(model.field.inputs, 4).nodes
+    for solution in model.solver.solve(nodes[solving_order(nodes)[:10]], keep_u=True):
+        assert solution.errors <= 1e-12 * solution.values
