@@ -13,6 +13,8 @@ from diffusion_uq.errors import InputError
 from diffusion_uq.fields.chunks import chunks
 from diffusion_uq.foreign import call_checked, require_finite
 
+_SAMPLED_POSITIONS = 251
+
 Coefficient = Callable[[Floats], Floats]
 """Maps the inputs s, of shape (d,), to a at n fixed positions, of shape (n,)."""
 
@@ -55,13 +57,24 @@ class AffineCoefficient:
         """The rows of `nodes`, (m, d), at which a <= 0 somewhere, and the least a at each."""
         low, high = nodes.min(axis=0, initial=np.inf), nodes.max(axis=0, initial=-np.inf)
         minima = np.full(len(nodes), np.inf)
+        positive, negative = np.maximum(nodes, 0), np.minimum(nodes, 0)
+
+        def lower_minima(places: Integers) -> None:
+            modes, offset = self.modes[:, places], self.offset[places]
+            # Neighbours are much alike, so a bound over all of them rules out most nodes.
+            floors = offset.min() + positive @ modes.min(axis=1) + negative @ modes.max(axis=1)
+            rows = np.flatnonzero(floors <= np.minimum(minima, 0))
+            values = nodes[rows] @ modes
+            values += offset
+            minima[rows] = np.minimum(minima[rows], values.min(axis=1))
+
+        # A thin sample comes close to the minima, so that few pieces can lower them.
+        lower_minima(np.linspace(0, len(self.offset) - 1, _SAMPLED_POSITIONS, dtype=int))
         for part in chunks(len(self.offset), len(self.modes)):
             # Only positions that fail in a corner of the nodes' box can fail at a node.
             suspects = part.start + np.flatnonzero(self._corner(part, low, high) <= 0)
             for piece in chunks(len(suspects), len(nodes)):
-                values = nodes @ self.modes[:, suspects[piece]]
-                values += self.offset[suspects[piece]]
-                np.minimum(minima, values.min(axis=1), out=minima)
+                lower_minima(suspects[piece])
         failing = np.flatnonzero(minima <= 0)
         return failing, minima[failing]
 

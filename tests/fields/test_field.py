@@ -107,3 +107,13 @@ def test_log_moments():
     assert_allclose([law.mean(), law.std()], [2e-5, 1.6e-5], rtol=1e-13)
     with pytest.raises(InputError, match="not of log a"):
         log_moments(-11.067, 0.7)
+
+
+@pytest.mark.parametrize("mean", [-1.0, 0.5, 1.5])
+def test_nonpositive_skips_nothing_that_matters_where_the_modes_are_smooth(mean):
+    x, nodes = np.linspace(0, 1, 30_000), np.random.default_rng(2).uniform(-1, 1, (1000, 4))
+    a = AffineCoefficient(mean + x / 5, np.sin(np.outer([3, 7, 20, 45], x)))
+    minima = np.array([a(s).min() for s in nodes])
+    rows, values = a.nonpositive(nodes)
+    assert_array_equal(rows, np.flatnonzero(minima <= 0))
+    assert_allclose(values, minima[rows], rtol=0, atol=1e-14)
