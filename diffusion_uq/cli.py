@@ -114,8 +114,10 @@ def _check(options: argparse.Namespace) -> None:
     from diffusion_uq.workflow.forecast import forecast
     from diffusion_uq.workflow.plan import prepare
 
-    plan = prepare(World(), options.study, parse_overrides(options.set))
-    print(forecast(plan))
+    world = World()
+    with world.limit_threads():  # As in the run that is forecast.
+        plan = prepare(world, options.study, parse_overrides(options.set))
+        print(forecast(plan))
     _warn(plan.models[0].warnings())
 
 

@@ -20,6 +20,8 @@ from pathlib import Path
 from statistics import median
 from typing import Any
 
+from diffusion_uq.ranks import World
+
 COMMAND = [sys.executable, "-m", "diffusion_uq"]
 MPIRUN = shutil.which("mpirun", path=Path(sys.executable).parent) or "mpirun"
 
@@ -70,10 +72,9 @@ SUITES = {
 def measured(words: list[str], ranks: int = 1) -> tuple[float, float, str]:
     """The seconds, the largest process's peak gigabytes, and the output of a command."""
     launcher = [MPIRUN, "-n", str(ranks)] if ranks > 1 else []
-    environment = os.environ | {"OMP_NUM_THREADS": "1"}
     with tempfile.TemporaryFile("w+") as log:
         start = time.perf_counter()
-        process = subprocess.Popen([*launcher, *words], env=environment, stdout=log, stderr=log)
+        process = subprocess.Popen([*launcher, *words], stdout=log, stderr=log)
         _, status, usage = os.wait4(process.pid, 0)
         seconds = time.perf_counter() - start
         log.seek(0)
@@ -94,7 +95,6 @@ def time_plain(study: str, overrides: dict[str, Any], sample: int) -> None:
     """Runs in a process of its own. Prints the set-up's seconds, a node's, and the node count."""
     import numpy as np
 
-    from diffusion_uq.ranks import World
     from diffusion_uq.workflow.plan import prepare
 
     start = time.perf_counter()
@@ -156,7 +156,8 @@ def main() -> None:
     parser.add_argument("--plain", type=json.loads, help=argparse.SUPPRESS)
     options = parser.parse_args()
     if options.plain:
-        time_plain(*options.plain)
+        with World().limit_threads():
+            time_plain(*options.plain)
         return
     if unknown := set(options.suites) - {*SUITES, *others}:
         parser.error(f"there is no suite {min(unknown)}")

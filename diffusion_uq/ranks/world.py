@@ -9,6 +9,7 @@ import pickle
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
+from importlib import import_module
 from typing import TYPE_CHECKING, TypeVar, cast
 
 from diffusion_uq.ranks.host import HostMemory, accept_first, offering
@@ -107,15 +108,22 @@ class World:
 
     @contextmanager
     def limit_threads(self) -> Iterator[None]:
-        """With several ranks, give each one BLAS thread, except where the user has chosen."""
+        """Give each rank one BLAS thread, except where the user has chosen.
+
+        A lone rank too: NumPy and SciPy each bring a pool whose idle threads spin, and calls that
+        go to both by turns can take several times as long as on one thread.
+        """
         # Every library falls back on OpenMP's variable.
-        if self.size == 1 or os.environ.get("OMP_NUM_THREADS"):
+        if os.environ.get("OMP_NUM_THREADS"):
             yield
             return
         from threadpoolctl import ThreadpoolController
 
         unset = {api: name for api, name in _THREAD_VARIABLES.items() if not os.environ.get(name)}
-        os.environ.update(dict.fromkeys(unset.values(), "1"))  # For libraries yet to be loaded.
+        if self.size > 1:
+            os.environ.update(dict.fromkeys(unset.values(), "1"))  # For libraries yet to be loaded.
+        else:
+            import_module("scipy.linalg")  # Loaded first, both get their threads back afterwards.
         try:
             with ThreadpoolController().select(internal_api=list(unset)).limit(limits=1):
                 yield

@@ -81,8 +81,9 @@ def test_a_crash_of_one_rank_between_steps_cannot_hang_the_others(tmp_path):
     assert ended.returncode == 1
 
 
+@pytest.mark.parametrize("size", [1, 2])
 @pytest.mark.parametrize("chosen", [None, "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"])
-def test_ranks_get_one_blas_thread_unless_the_user_has_chosen(tmp_path, chosen):
+def test_ranks_get_one_blas_thread_unless_the_user_has_chosen(tmp_path, chosen, size):
     script = """
 import numpy
 from threadpoolctl import threadpool_info
@@ -91,13 +92,14 @@ before, environment = threads(), dict(os.environ)
 with world.limit_threads():
     import scipy.linalg
     during = threads()
-report([sorted(before), sorted(during), environment == dict(os.environ)])
+report([sorted(before), sorted(during), sorted(threads()), environment == dict(os.environ)])
 """
     env = {"OMP_NUM_THREADS": None, "OPENBLAS_NUM_THREADS": None} | ({chosen: 2} if chosen else {})
-    ended, ranks = run_script(script, 2, tmp_path, env=env)
-    assert len(ranks) == 2, ended.stderr
-    for before, during, restored in ranks:
+    ended, ranks = run_script(script, size, tmp_path, env=env)
+    assert len(ranks) == size, ended.stderr
+    for before, during, after, restored in ranks:
         assert during == (before if chosen else [1])
+        assert after == before or size > 1
         assert restored
 
 
