@@ -31,7 +31,8 @@ def converged_values(study: str) -> tuple[Floats, Floats]:
 
 
 def verify(study: str) -> bool:
-    points, truth = converged_values(study)
+    with World().limit_threads():
+        points, truth = converged_values(study)
     size, holds = np.sqrt(np.mean(truth**2)), True
     for tolerance in TOLERANCES:
         with tempfile.TemporaryDirectory() as directory:

@@ -33,8 +33,10 @@ def aligned(found: Path, reference: str) -> tuple[Floats, Floats]:
 
 
 def solved(study: str, method: str, nodes: Floats) -> Floats:
-    solver = prepare(World(), study, {"solver.method": method}).models[0].solver
-    return np.array([vars(solution)["values"][0] for solution in solver.solve(nodes)])
+    world = World()
+    with world.limit_threads():
+        solver = prepare(world, study, {"solver.method": method}).models[0].solver
+        return np.array([vars(solution)["values"][0] for solution in solver.solve(nodes)])
 
 
 def methods_agree(study: str, directory: Path, inputs: int) -> Checks:
