@@ -19,4 +19,7 @@ def set_up(extras: str) -> Path:
     install = [str(programs / "python"), "-m", "pip", "install", "-q", "-e", f"{ROOT}[{extras}]"]
     if subprocess.call(install):
         raise SystemExit("The installation failed: see pip's message above.")
+    # pip does not compile an editable install, and under PYTHONDONTWRITEBYTECODE every rank would.
+    compile_all = [str(programs / "python"), "-m", "compileall", "-q", "diffusion_uq", "spam"]
+    subprocess.call(compile_all, cwd=ROOT)
     return programs
