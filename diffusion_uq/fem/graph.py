@@ -30,7 +30,10 @@ class Graph:
 
     def apply(self, conductances: Floats, u: Floats) -> Floats:
         """A u"""
-        flows = conductances * (u[self.tails] - u[self.heads])
+        return self.outflow(conductances * (u[self.tails] - u[self.heads]))
+
+    def outflow(self, flows: Floats) -> Floats:
+        """From each vertex, for flows from the edges' tails to their heads."""
         return self._totals(self.tails, flows) - self._totals(self.heads, flows)
 
     def diagonal(self, conductances: Floats) -> Floats:

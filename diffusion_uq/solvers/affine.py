@@ -23,12 +23,15 @@ from diffusion_uq.solvers.multigrid import reference_hierarchy
 from diffusion_uq.solvers.recycled import solve_given, unit_hierarchy
 from diffusion_uq.solvers.reduced_basis import Operator, ReducedBasis
 from diffusion_uq.solvers.sharing import SharedMemory, Unshared
+from diffusion_uq.solvers.sketch import PROBES, ResidualSketch, draw_probes
+from diffusion_uq.solvers.terms import Compliance
 
 _SNAPSHOTS_A_BLOCK = 12
 _LEAST_SNAPSHOTS = 4
 _MOST_GUESSES = 32  # Nodes that share a pass over the basis.
 _GROUP = 4  # Nodes that share a pass over the operator's terms.
 _SNAPSHOT_MARGIN = 20.0  # A snapshot that is solved further than it must be serves more nodes.
+_SETTLED = 48  # Guesses that pass their check on the mesh before a sketch is worth its set-up.
 MOST_VECTORS = 400  # Past this, expanding a guess costs as much as an iteration.
 _MOST_PROJECTIONS = 6000  # Vectors times terms: each vector is projected once for each term.
 
@@ -36,13 +39,14 @@ _MOST_PROJECTIONS = 6000  # Vectors times terms: each vector is projected once f
 class AffineSolver:
     """No assembly, and a guess from a reduced basis. A guess that needs correcting enriches it.
 
+    Once guesses begin to pass their check on the mesh, a sketch of the residual is tried first.
     The caller sees to it that the coefficient is positive at the nodes.
     """
 
     def __init__(self, system: System, coefficient: AffineCoefficient, limits: Limits) -> None:
         self._system, self._coefficient = system, coefficient
         self._operator, reference = limits.shared.once(partial(_set_up, system, coefficient))
-        self._extremes = _at_its_extremes(coefficient)
+        self._extremes, self._limits = _at_its_extremes(coefficient), limits
         self._iteration = Iteration(system, reference, limits)
 
         # The budget, in vectors: up to a third for the nodes in hand, the rest for the basis.
@@ -52,6 +56,9 @@ class AffineSolver:
         edges = len(system.stiffness.graph.tails)
         self._conductances = np.empty((_GROUP if block == most else 1, edges))
         budget -= self._conductances[1:].size // system.size
+        is_sketchable = coefficient.offset.min() > 0 and block == most
+        self._compliance = Compliance.of(system) if is_sketchable else None
+        budget -= PROBES if self._compliance else 0
         rows = block, min(block, 2 * _SNAPSHOTS_A_BLOCK)
         self._guesses, self._snapshots = (np.empty((n, system.size)) for n in rows)
         terms = len(self._operator.monomials) + len(system.ground.terms) - 1
@@ -74,8 +81,20 @@ class AffineSolver:
 
     def _start_basis(self, shared: SharedMemory) -> None:
         self._basis = self._new_basis(shared)
-        self._held = self._added = 0
+        self._sketch: ResidualSketch | None = None
+        self._held = self._added = self._settled = 0
         self._block = 1
+
+    def _start_sketch(self) -> None:
+        if self._compliance:
+            contrast = float(self._contrasts(np.zeros((1, len(self._extremes.modes))))[0])
+            mean = self._coefficient.offset, self._operator.conductances[0], contrast
+            try:
+                probes = draw_probes(self._system, self._iteration, *mean)
+            except Unsolved:
+                self._compliance = None
+                return
+            self._sketch = ResidualSketch(self._basis, probes, self._coefficient, self._compliance)
 
     def _solve_in_blocks(
         self, nodes: Floats, keep_u: bool, enrich: bool
@@ -83,18 +102,34 @@ class AffineSolver:
         waiting = np.array(nodes, dtype=float, order="C")
         while len(waiting):
             room = self._enrich() if enrich else 0
-            block, waiting = waiting[: self._block], waiting[self._block :]
-            before, refused = self._held, nonpositive_transfers(self._system, block)
-            self._basis.guess(block, out=self._guesses[: len(block)])
-            # A solver that gets all its guesses from others would never see how weak its M is.
-            self._basis.store.pool(self._iteration.least_ritz)
-            contrasts = self._contrasts(block)
-            for row, conductances in enumerate(self._operator.at(block, self._conductances)):
-                one, outputs = slice(row, row + 1), len(self._system.outputs)
-                arrays = conductances[None], contrasts[one], block[one], self._guesses[one]
-                batch = Batch.of(*arrays, outputs)
-                yield refused.get(row) or self._solve(batch, keep_u, self._held < room)
+            if enrich and not (keep_u or self._sketch) and self._settled >= _SETTLED:
+                self._start_sketch()
+            sketch = None if keep_u else self._sketch
+            ahead = waiting[: self._limits.block if sketch else self._block]
+            before, weights = self._held, self._basis.weights(ahead)
+            settled = sketch.settle(ahead, weights, self._limits.tolerance) if sketch else {}
+            known = settled | nonpositive_transfers(self._system, ahead)
+            unknown = [row for row in range(len(ahead)) if row not in known]
+            block, later = unknown[: self._block], unknown[self._block :]
+            solved = self._solve_on_the_mesh(ahead[block], weights[block], keep_u, room)
+            for row in range(count := min(later, default=len(ahead))):
+                yield known.get(row) or next(solved)
+            waiting = waiting[count:]
             self._size_next_block(len(block), self._held - before)
+
+    def _solve_on_the_mesh(
+        self, nodes: Floats, weights: Floats, keep_u: bool, room: int
+    ) -> Iterator[Solution | Unsolved]:
+        self._basis.expand(weights, out=self._guesses[: len(nodes)])
+        # A solver that gets all its guesses from others would never see how weak its M is.
+        self._basis.store.pool(self._iteration.least_ritz)
+        contrasts = self._contrasts(nodes)
+        for row, conductances in enumerate(self._operator.at(nodes, self._conductances)):
+            one, outputs = slice(row, row + 1), len(self._system.outputs)
+            arrays = conductances[None], contrasts[one], nodes[one], self._guesses[one]
+            found = self._solve(Batch.of(*arrays, outputs), keep_u, self._held < room)
+            self._settled += isinstance(found, Solution) and not found.iterations
+            yield found
 
     def solve_given(
         self, a: Floats, nodes: Floats, keep_u: bool = False, tolerance: float | None = None

@@ -9,6 +9,7 @@ from typing import Self
 import numpy as np
 
 from diffusion_uq.arrays import Floats
+from diffusion_uq.fem.affine import Affine
 from diffusion_uq.fem.system import System
 from diffusion_uq.solvers import kernels
 from diffusion_uq.solvers.interface import MOST_ASSEMBLED_CONTRAST, Limits, Solution, Unsolved
@@ -20,6 +21,7 @@ from diffusion_uq.solvers.kernels.records import (
     Cycle,
     Goal,
     Hierarchy,
+    Problem,
     Work,
 )
 from diffusion_uq.solvers.multigrid import algebraic_hierarchy, room_for
@@ -53,7 +55,7 @@ class Iteration:
 
     def __init__(self, system: System, reference: Hierarchy | None, limits: Limits) -> None:
         self._system, self._limits, self._kernels = system, limits, kernels.load()
-        self._problem = cache(partial(pack, system))
+        self._problem: Callable[[bool], Problem] = cache(partial(pack, system))
         direction, lanczos = np.zeros(system.size, np.float32), np.zeros((2, _LANCZOS_STEPS))
         load, (ground, residual) = system.load.constant.copy(), np.zeros((2, system.size))
         ground = ground if system.transfers else ground[:0]
@@ -87,6 +89,25 @@ class Iteration:
         found, iterations = batch.results[0], int(batch.counts[0, 0])
         u = batch.u[0] + self._system.shift(batch.nodes[0]) if keep_u else None
         return Solution(found[VALUES], found[ERRORS], iterations, found[DEFICITS], u)
+
+    def solve_for(
+        self,
+        load: Floats,
+        a: Floats,
+        conductances: Floats,
+        contrast: float,
+        tolerance: float,
+        out: Floats,
+    ) -> None:
+        """A u = load, with u = 0 at the fixed vertices and no Robin terms. `out` is the guess."""
+        other, zero = copy.copy(self), Affine.of(np.zeros(len(load)))
+        bare = replace(self._system, lifting=zero, shift=Affine.of(0), outputs=(), transfers=())
+        other._system = replace(bare, load=Affine.of(load))
+        other._problem = partial(pack, other._system)
+        other._work = self._work._replace(load=load)
+        arrays = conductances[None].copy(), np.array([contrast]), np.zeros((1, 0)), out[None]
+        if failures := other.converge(Batch.of(*arrays, 0), lambda _: a, True, tolerance):
+            raise failures[0]
 
     def converge(
         self,

@@ -60,18 +60,18 @@ class ReducedBasis:
         self._system, self._workspace = system, workspace
         self._conductances = dict(zip(operator.monomials, operator.conductances, strict=True))
         self._grounds = dict(system.ground.terms) if system.transfers else {}
-        self._monomials = list(self._conductances | self._grounds)
+        self.monomials = list(self._conductances | self._grounds)
         # f - A lifting, as sparse rows.
         loads = list(system.load.terms.items())
-        for (p, lifting), q in product(system.lifting.terms.items(), self._monomials):
+        for (p, lifting), q in product(system.lifting.terms.items(), self.monomials):
             if lifting.any():
                 loads.append((p + q, self._negated_product(q, lifting, np.empty(system.size))))
         self._load_monomials = [monomial for monomial, _ in loads]
         self._loads = csr_array(np.array([load for _, load in loads]))
-        self.store = BasisStore(capacity, system.size, len(self._monomials), len(loads), shared)
+        self.store = BasisStore(capacity, system.size, len(self.monomials), len(loads), shared)
 
-    def guess(self, nodes: Floats, out: Floats) -> None:
-        """The best of the span in the energy norm, for each node."""
+    def weights(self, nodes: Floats) -> Floats:
+        """Of the vectors, for the best of their span in the energy norm: a row for each node."""
         store, ready = self.store, self.store.ready()
         size = ready.max(initial=-1) + 1
         weights = np.zeros((len(nodes), size))
@@ -79,13 +79,28 @@ class ReducedBasis:
         if len(ready) < size:
             matrices = matrices.take(ready, axis=1).take(ready, axis=2)
         loads = thetas(self._load_monomials, nodes) @ store.loads[:, ready]
-        factors = thetas(self._monomials, nodes)
+        factors = thetas(self.monomials, nodes)
         for row in range(len(nodes) if size else 0):
             matrix = factors[row] @ matrices.swapaxes(0, 1)
             _, solution, failed = dposv(matrix.T, loads[row], lower=True, overwrite_a=True)
             if not failed:  # Else only a guess is lost.
                 weights[row, ready] = solution
-        np.matmul(weights, store.vectors[:size], out=out)
+        return weights
+
+    def expand(self, weights: Floats, out: Floats) -> None:
+        np.matmul(weights, self.store.vectors[: weights.shape[1]], out=out)
+
+    def between(self, few: Floats, many: Floats) -> Floats:
+        """v . A_q w for all rows v and w: (terms, few, many). It overwrites the workspace."""
+        pairs = list(product(self.monomials, few))
+        products = np.empty((len(pairs), len(many)))
+        # Many products A_q v share each pass over the rows w.
+        for start in range(0, len(pairs), len(self._workspace)):
+            some = pairs[start : start + len(self._workspace)]
+            for pushed, (monomial, vector) in zip(self._workspace, some, strict=False):
+                self._negated_product(monomial, vector, out=pushed)
+            products[start : start + len(some)] = -(self._workspace[: len(some)] @ many.T)
+        return products.reshape(len(self.monomials), len(few), len(many))
 
     def enrich(self, snapshots: Floats) -> None:
         """Add what is new in these rows, which are overwritten. The workspace must have as many."""
@@ -124,20 +139,11 @@ class ReducedBasis:
         return fresh[: len(growths)], max(growths, default=1.0)
 
     def _project(self, rows: range) -> None:
-        """Many products A_q v share each pass over the basis."""
-        store = self.store
-        basis = store.vectors[: rows.stop]
-        pairs = list(product(range(len(store.matrices)), rows))
-        for start in range(0, len(pairs), len(self._workspace)):
-            some = pairs[start : start + len(self._workspace)]
-            for pushed, (q, row) in zip(self._workspace, some, strict=False):
-                if q < len(self._monomials):
-                    self._negated_product(self._monomials[q], basis[row], out=pushed)
-                else:
-                    np.negative(basis[row], out=pushed)
-            for entries, (q, row) in zip(self._workspace[: len(some)] @ basis.T, some, strict=True):
-                store.matrices[q, row, : len(basis)] = -entries
-                store.matrices[q, : len(basis), row] = -entries
+        store, own = self.store, slice(rows.start, rows.stop)
+        basis, new = store.vectors[: rows.stop], store.vectors[own]
+        entries = np.concatenate([self.between(new, basis), [new @ basis.T]])
+        store.matrices[:, own, : rows.stop] = entries
+        store.matrices[:, : rows.stop, own] = entries.swapaxes(1, 2)
         for row in rows:
             store.loads[:, row] = self._loads @ basis[row]
 

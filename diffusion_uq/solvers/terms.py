@@ -1,6 +1,7 @@
 """A system's data and outputs, packed for the kernels."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -34,6 +35,33 @@ def dual_solutions(system: System) -> list[tuple[float, float]]:
     """The scale and the level for each output, if all are compliant. Else none."""
     duals = [_dual(system, j) if isinstance(j, Functional) else None for j in system.outputs]
     return [] if None in duals else [dual for dual in duals if dual]
+
+
+@dataclass(frozen=True, eq=False)
+class Compliance:
+    """Outputs that are each a multiple of load . u, plus a constant."""
+
+    load: Floats
+    scales: Floats
+    constants: list[Affine]
+
+    @classmethod
+    def of(cls, system: System) -> "Compliance | None":
+        """None unless all are, and u is held only by one fixed value."""
+        duals = dual_solutions(system)
+        outputs = [j for j in system.outputs if isinstance(j, Functional) and j.deficit is None]
+        if len(outputs) != len(duals) or not duals or system.transfers:
+            return None
+        if system.lifting.support.any():
+            return None
+        load, (scales, levels) = system.load.constant, np.transpose(duals)
+        pairs = zip(outputs, levels, strict=True)
+        return cls(load, scales, [j.constant + level * load.sum() for j, level in pairs])
+
+    def __call__(self, nodes: Floats, compliance: Floats) -> Floats:
+        """(nodes, outputs)"""
+        constants = np.transpose([constant.at_each(nodes) for constant in self.constants])
+        return np.asarray(np.outer(compliance, self.scales) + constants)
 
 
 def _dual(system: System, output: Functional) -> tuple[float, float] | None:

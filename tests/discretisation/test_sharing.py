@@ -75,7 +75,8 @@ def test_what_one_has_solved_costs_another_no_iteration_whatever_the_boundary_va
     assert not any(solution.iterations for solution in second.solve(nodes[:20]))
 
 
-def test_a_solver_that_never_iterates_has_the_safety_factor_of_one_that_does():
+def test_a_solver_that_never_iterates_has_the_safety_factor_of_one_that_does(monkeypatch):
+    monkeypatch.setattr("diffusion_uq.solvers.affine._SETTLED", np.inf)  # Both check on the mesh.
     model = models("cookies", {"mesh.cells": 32, "solver.tolerance": 1e-4})[0]
     (first, second), nodes = team(model, 2), random_inputs(model.field.inputs, 60)
     for _ in range(2):
