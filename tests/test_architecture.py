@@ -37,7 +37,7 @@ MAY_IMPORT = {
 }
 MAY_IMPORT["forward"] = MAY_IMPORT["study"] - {"spam"} | {"study"}
 MAY_IMPORT["estimators"] = {"arrays", "errors", "spam", "forward"}
-MAY_IMPORT["forecast"] = MAY_IMPORT["forward"] | {"spam", "forward"}
+MAY_IMPORT["forecast"] = MAY_IMPORT["forward"] | {"spam", "forward", "estimators"}
 MAY_IMPORT["workflow"] = set(MAY_IMPORT) - {"paper_figures"}
 ENTRY_POINTS = {"__init__", "__main__", "api", "cli", "model"}
 LIBRARY_HOMES = {

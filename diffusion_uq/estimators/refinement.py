@@ -37,7 +37,7 @@ class Refiner:
     def __init__(self, model: ForwardModel, goal: Goal) -> None:
         self._goal, self._checks = goal, None if goal.max_work is None else model.checks
         costs = [model.fidelities[k].work + _OVERHEAD for k in hierarchy(model)]
-        self._start = partial(
+        self.start = partial(
             spam.Refinement,
             model.inputs,
             max_evaluations=goal.max_evaluations,
@@ -46,7 +46,7 @@ class Refiner:
             costs=None if goal.max_work is None else costs,
             max_cost=goal.max_work,
         )
-        self.first_batch = self._start().ask()
+        self.first_batch = self.start().ask()
 
     def refine(self, evaluate: Evaluator) -> Surrogate:
         """If the run is stopped after the first batch, this gives what has been found."""
@@ -59,7 +59,7 @@ class Refiner:
         return surrogate
 
     def _refine_to(self, tolerance: float, evaluate: Evaluator, audit: Audit | None) -> Surrogate:
-        refinement, names, errors, finest = self._start(tolerance), [], [], 0
+        refinement, names, errors, finest = self.start(tolerance), [], [], 0
         try:
             while (batch := refinement.ask()) is not None:
                 new = node_names(self._goal.rule, batch.labels)

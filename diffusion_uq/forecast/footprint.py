@@ -1,7 +1,8 @@
 """The memory that a run will take, known before any of it is allocated."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 
 from diffusion_uq.errors import InputError
 from diffusion_uq.forecast.solver_memory import SolverMemory, solver_memory
@@ -16,6 +17,7 @@ from spam.sizes import GridSize
 
 _PROGRAM = 300e6  # Python and the libraries.
 _A_NODE, _A_TERM, _A_VALUE = 1500, 500, 250
+_A_SAMPLED_VALUE = 50
 _BENEFIT_OF_THE_DOUBT = 1.2
 
 
@@ -26,13 +28,14 @@ class Footprint:
     grid: GridSize | None
     """None if it is chosen as the run goes."""
     solver: SolverMemory | None
+    samples: float = 0
 
     @property
     def of_grid(self) -> float:
-        """Rank 0's bytes for the grid, the records and the projection."""
+        """Rank 0's bytes for the grid, the records and the projection, or for the samples."""
         grid, row = self.grid, 8 * self.inputs
         if grid is None:
-            return 0.0
+            return self.samples * self.outputs * _A_SAMPLED_VALUE
         held = grid.nodes * (_A_NODE + 2 * row + _A_VALUE * self.outputs) + grid.indices * row
         return max(grid.bytes_to_build, held + grid.terms * (_A_TERM + 2 * row))
 
@@ -60,7 +63,7 @@ def require_fit(
     is_known = inputs and (expansions is not None or not any(t.variance_share for t in tables))
     grid = study.grid.size(inputs) if is_known and not study.is_adaptive else None
     nodes = grid.nodes if grid else math.inf
-    solver = solver_memory(study, mesh, modes, inputs, nodes) if mesh else None
+    solver = solver_memory(study, mesh, mesh.cells, modes, inputs, nodes) if mesh else None
     footprint = Footprint(inputs, len(study.outputs), grid, solver)
 
     needed, limit = footprint.a_rank(ranks_on_host), allowance(ranks_on_host)
@@ -82,13 +85,30 @@ def meshes_that_fit(model: PDE | Simulator, ranks_on_host: int) -> int:
     """How many of the first meshes a rank can sample on. It keeps each one's modes."""
     if not isinstance(model, PDE):
         return 1
-    expanded = [part for part in model.field.random if part.table and not part.table.python]
-    modes, needed = sum(len(part.field.inputs) for part in expanded), _PROGRAM
-    for count, discrete in enumerate(model):
+    needed = _PROGRAM
+    for count in range(len(model)):
         try:
-            needed += solver_memory(discrete.study, discrete.plan, modes, 0, 0).own
+            needed += memory_on(model, count).own
         except InputError:
             return count
         if needed > _BENEFIT_OF_THE_DOUBT * allowance(ranks_on_host).size:
             return count
     return len(model)
+
+
+def at_the_end(start: Footprint, pde: PDE, solves: Mapping[int, float]) -> Footprint:
+    """Of a run that chooses its own size, if it makes so many solves on each mesh."""
+    is_sampled, total = pde[0].study.is_sampled, sum(solves.values())
+    each = [memory_on(pde, mesh, 0 if is_sampled else count) for mesh, count in solves.items()]
+    solver = SolverMemory(each[-1].vertices, sum(m.own for m in each), sum(m.shared for m in each))
+    if is_sampled:
+        return replace(start, solver=solver, samples=total)
+    return replace(start, solver=solver, grid=GridSize(total, total, total, points=0, width=0))
+
+
+def memory_on(pde: PDE, mesh: int, nodes: float = 0) -> SolverMemory:
+    """With no `nodes`, there is no reduced basis, as in sampling."""
+    expanded = [part for part in pde.field.random if part.table and not part.table.python]
+    modes, inputs = sum(len(part.field.inputs) for part in expanded), len(pde.inputs)
+    first, cells = pde[0], pde[mesh].plan.cells
+    return solver_memory(first.study, first.plan, cells, modes, inputs if nodes else 0, nodes)

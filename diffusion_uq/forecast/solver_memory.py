@@ -49,27 +49,30 @@ class SolverMemory:
 
 
 def solver_memory(
-    study: Study, mesh: MeshPlan, modes: int, inputs: int, nodes: float
+    study: Study, first: MeshPlan, cells: int, modes: int, inputs: int, nodes: float
 ) -> SolverMemory:
-    """`modes` counts the inputs of expanded fields. Too many of those are refused."""
+    """For a mesh like the `first`, of so many cells.
+
+    `modes` counts the inputs of expanded fields. Too many of those are refused.
+    """
     if study.mesh.file:
-        built = mesh.build()  # It has been read already.
+        built = first.build()  # It has been read already.
         dimension, shape = built.dimension, _FILES[built.dimension, built.cells.shape[1]]
     else:
         dimension = len(study.mesh.lower or ())
         shape = _BOXES[dimension]
-    points = mesh.cells * shape.points * ((study.mesh.quadrature // 2 + 1) / 2) ** dimension
+    points = cells * shape.points * ((study.mesh.quadrature // 2 + 1) / 2) ** dimension
     if modes * points > MAX_MODE_VALUES:
         raise InputError(
             f"field.terms: {modes:,} modes at about {points:,.0f} quadrature points are past the "
             f"limit of {MAX_MODE_VALUES:,} values. Use fewer terms or cells."
         )
-    vertices, is_plain = mesh.cells * shape.vertices, study.solver.method == "plain"
-    own = mesh.cells * (shape.plain if is_plain else shape.recycled)
+    vertices, is_plain = cells * shape.vertices, study.solver.method == "plain"
+    own = cells * (shape.plain if is_plain else shape.recycled)
     own += 8 * points * (modes + dimension + (20 if is_plain else 3))
     shared = 0.0
     if not is_plain and all(table.kind == "affine" for table in study.fields().values()):
         snapshots = min(nodes, _SNAPSHOTS_A_PAIR_OF_INPUTS * inputs**2, MOST_VECTORS)
         basis = 8 * vertices * (snapshots + min(nodes, LARGEST_BLOCK))
-        shared = min(basis, 1e6 * study.solver.memory_mb) + 8 * mesh.cells * shape.edges * inputs
+        shared = min(basis, 1e6 * study.solver.memory_mb) + 8 * cells * shape.edges * inputs
     return SolverMemory(math.ceil(vertices), own, shared)

@@ -1,6 +1,7 @@
 """What the PDE's solves at some nodes would cost, found without making any."""
 
 import time
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,6 +13,7 @@ from diffusion_uq.solvers import Unsolved, estimate_seconds
 from diffusion_uq.solvers.interface import positive_coefficient
 
 _SAMPLED_NODES = 8
+_ERROR_BUDGET_SECONDS = 1.5
 
 
 @dataclass(frozen=True)
@@ -21,19 +23,18 @@ class Forecast:
     """On one core."""
 
 
-def forecast_solves(model: DiscreteModel, nodes: Floats, count: int) -> Forecast:
-    """For `count` solves at points like `nodes`."""
-    study = model.study
-    extremes, seconds_a_node = _coefficient_range(model, nodes)
-    seconds = estimate_seconds(
-        model.system,
-        model.coefficient,
-        study.solver.method,
-        count,
-        nodes.shape[1],
-        study.solution.statistics,
-    )
-    return Forecast(extremes, seconds + count * seconds_a_node)
+def forecast_solves(
+    model: DiscreteModel, nodes: Floats, sizes: Iterable[tuple[float, int]]
+) -> Forecast:
+    """For solves at points like `nodes`: so many of them, on each mesh of so many cells."""
+    method, keep_u = model.study.solver.method, model.study.solution.statistics
+    (extremes, seconds_a_node), seconds = _coefficient_range(model, nodes), _ERROR_BUDGET_SECONDS
+    for count, cells in sizes:
+        scale = cells / model.plan.cells
+        seconds += scale * count * seconds_a_node + estimate_seconds(
+            model.system, model.coefficient, method, count, nodes.shape[1], keep_u, scale
+        )
+    return Forecast(extremes, seconds)
 
 
 def _coefficient_range(model: DiscreteModel, nodes: Floats) -> tuple[str, float]:
@@ -42,12 +43,12 @@ def _coefficient_range(model: DiscreteModel, nodes: Floats) -> tuple[str, float]
     if extremes and np.isfinite(extremes).all():
         return f"{extremes[0]:.3g} to {extremes[1]:.3g} over all inputs", 0.0
     outermost = nodes[np.argsort(-np.linalg.norm(nodes - nodes.mean(axis=0), axis=1))]
-    least, greatest, start = np.inf, 0.0, time.perf_counter()
+    least, greatest, start = np.inf, 0.0, time.process_time()
     for s in (sampled := outermost[:_SAMPLED_NODES]):
         try:
             a = positive_coefficient(model.system, model.coefficient, s)
         except Unsolved as failure:
             raise InputError(f"At s = {s.round(4).tolist()}: {failure}") from None
         least, greatest = min(least, a.min()), max(greatest, a.max())
-    seconds = (time.perf_counter() - start) / len(sampled)
+    seconds = (time.process_time() - start) / len(sampled)
     return f"{least:.3g} to {greatest:.3g} at the {len(sampled)} outermost nodes", seconds

@@ -1,6 +1,7 @@
 """A rough time for a campaign, without solving, and so without compiling."""
 
 import timeit
+from functools import cache
 
 import numpy as np
 
@@ -14,17 +15,26 @@ from diffusion_uq.solvers.terms import dual_solutions
 _PLAIN, _SET_UP, _ASSEMBLY, _ITERATION, _GUESS, _ENRICHING = 150, 100, 0.8, 0.35, 0.6, 0.6
 _ALGEBRAIC = 4.0  # An iteration on any other mesh, over one on a box.
 _ITERATIONS = {True: 6, False: 12}  # From a poor guess, by whether the outputs are compliant.
-_SECONDS_TO_LOAD, _SECONDS_TO_RECORD = 1.5, 2e-4
+_SECONDS_TO_RECORD = 2e-4
 _CHAIN = 4096
 _FEWEST_VECTORS, _VECTORS_A_PAIR_OF_MODES = 100, 7
 
 
 def estimate_seconds(
-    system: System, coefficient: Coefficient, method: str, nodes: int, inputs: int, keep_u: bool
+    system: System,
+    coefficient: Coefficient,
+    method: str,
+    nodes: float,
+    inputs: int,
+    keep_u: bool,
+    scale: float = 1.0,
 ) -> float:
-    """On one core, scaled by the time that one product A u takes on this machine."""
-    product = _seconds_an_edge() * len(system.stiffness.graph.tails)
-    overhead = _SECONDS_TO_LOAD + _SECONDS_TO_RECORD * nodes
+    """On one core, for a system like this one but `scale` times as large.
+
+    It is scaled by the time that one product A u takes on this machine.
+    """
+    product = scale * _seconds_an_edge() * len(system.stiffness.graph.tails)
+    overhead = _SECONDS_TO_RECORD * nodes
     if method == "plain":
         return product * _PLAIN * nodes + overhead
     is_compliant = bool(dual_solutions(system)) and not keep_u
@@ -39,6 +49,7 @@ def estimate_seconds(
     return product * (_SET_UP + enriching + solve * unsettled + _GUESS * nodes) + overhead
 
 
+@cache
 def _seconds_an_edge() -> float:
     """Timed on a chain so short that other processes seldom interrupt it."""
     vertices, ones = np.arange(_CHAIN + 1, dtype=np.uint32), np.ones(_CHAIN + 1)

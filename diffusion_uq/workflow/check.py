@@ -5,16 +5,21 @@ from typing import Any
 import numpy as np
 
 import spam
+from diffusion_uq import progress
 from diffusion_uq.arrays import Floats
 from diffusion_uq.campaign.progress import duration
+from diffusion_uq.errors import InputError
 from diffusion_uq.estimators.sampling.allocation import FIRST_LEVELS, FIRST_SAMPLES
 from diffusion_uq.estimators.sampling.points import RANDOMISATIONS
-from diffusion_uq.forecast.footprint import Footprint
+from diffusion_uq.forecast.adaptive import forecast_refinement
+from diffusion_uq.forecast.footprint import Footprint, at_the_end
+from diffusion_uq.forecast.pilot import NoForecast, Outlook
+from diffusion_uq.forecast.sampled import forecast_sampling
 from diffusion_uq.forecast.solves import forecast_solves
 from diffusion_uq.forward.pde import PDE
 from diffusion_uq.study.grid import SAMPLE
 from diffusion_uq.study.tables import Study
-from diffusion_uq.workflow.plan import Plan
+from diffusion_uq.workflow.plan import Plan, goal_of
 
 _START_SECONDS = 3.0
 _NAMES_SHOWN = 10
@@ -42,6 +47,8 @@ def forecast(plan: Plan) -> str:
     else:
         lines["estimated time"] = "one call of your function a node; `check` makes none"
     lines |= _memory(plan.footprint)
+    if study.is_adaptive and isinstance(plan.model, PDE):
+        lines |= _by_a_pilot(plan, in_part=lines["estimated time"])
     if len(names) > _MANY_INPUTS or count > _MANY_NODES:
         lines["advice"] = f"an expansion this large is costly. For statistics alone, {SAMPLE}."
     return _as_table(lines)
@@ -58,8 +65,8 @@ def forecast_by_sizes(footprint: Footprint) -> str:
     return _as_table(lines | _memory(footprint))
 
 
-def _memory(footprint: Footprint) -> dict[str, str]:
-    text = f"roughly {footprint.a_rank() / 1e9:.2f} GB a rank"
+def _memory(footprint: Footprint, when: str = "", word: str = "roughly") -> dict[str, str]:
+    text = f"{word} {footprint.a_rank() / 1e9:.2f} GB a rank{when}"
     if footprint.of_grid > 0.1 * footprint.a_rank():
         text += f", of which {footprint.of_grid / 1e9:.2f} GB on rank 0 alone"
     return {"estimated memory": text}
@@ -70,7 +77,6 @@ def _as_table(lines: dict[str, str]) -> str:
 
 
 def _of_sampling(plan: Plan) -> dict[str, str]:
-    """The samples that a run needs depend on variances that only it can find."""
     accuracy, sampler = plan.loaded.study.accuracy, plan.sampler
     assert accuracy is not None
     first, *finer = sampler.names[:FIRST_LEVELS]
@@ -81,6 +87,7 @@ def _of_sampling(plan: Plan) -> dict[str, str]:
             "method": "quasi-Monte Carlo sampling",
             "samples": f"chosen as the run goes: {least}, and at most {accuracy.max_solves:,}",
             "estimated time": "one call of your function a sample; `check` makes none",
+            **_memory(plan.footprint),
         }
     least += f" on {first}, and {RANDOMISATIONS} on {' and on '.join(finer)}"
     unknowns, finest = plan.model[0].system.unknowns, sampler.names[-1]
@@ -90,12 +97,50 @@ def _of_sampling(plan: Plan) -> dict[str, str]:
         "unknowns": f"{unknowns:,} on the mesh {first}, refined as needed up to {finest}",
         **_captured_variance(plan.loaded.study, plan.model),
         "budget": f"{budget}, or {accuracy.max_work:.3g} cells solved",
-        "estimated time": "about 4 times as long for each halving of the tolerance: try 1e-2 first",
+        **_by_a_pilot(plan),
     }
 
 
+@progress.step("making a pilot run")
+def _by_a_pilot(plan: Plan, in_part: str | None = None) -> dict[str, str]:
+    """`in_part` is the time of a part of the run, which is known without a pilot."""
+    try:
+        outlook = _outlook(plan)
+        return _of_outlook(plan, outlook, at_the_end(plan.footprint, plan.pde, outlook.solves))
+    except NoForecast as reason:
+        unknown = f"not known, since {reason}"
+    except InputError as error:
+        unknown = f"not known, since the run may meet this error: {error}"
+    time = f"{in_part}. The total is {unknown}" if in_part else unknown
+    return {"estimated time": time, **_memory(plan.footprint, " at the start")}
+
+
+def _of_outlook(plan: Plan, outlook: Outlook, footprint: Footprint) -> dict[str, str]:
+    time = f"{duration(_START_SECONDS + outlook.seconds)} on one core"
+    if outlook.doubt:
+        time = f"not known. A pilot run suggests {time}, but {outlook.doubt}"
+    else:
+        time = f"roughly {time}, {'extrapolated ' * outlook.is_extrapolated}from a pilot run"
+    word, total = "perhaps" if outlook.doubt else "roughly", sum(outlook.solves.values())
+    meshes = "meshes up to" if plan.loaded.study.accuracy else "the mesh"
+    solves = f"{float(f'{total:.2g}'):,.0f} on {meshes} {plan.pde[max(outlook.solves)].plan.name}"
+    solves += ", which may not reach the tolerance" * outlook.ends_short
+    return {
+        "estimated time": time,
+        **_memory(footprint, word=word),
+        "estimated solves": f"{word} {solves}",
+    }
+
+
+def _outlook(plan: Plan) -> Outlook:
+    if plan.loaded.study.is_sampled:
+        return forecast_sampling(plan.pde, plan.target, plan.seed)
+    assert not isinstance(plan.grid, spam.Grid)
+    return forecast_refinement(plan.pde, goal_of(plan.loaded.study), plan.grid)
+
+
 def _of_the_pde(study: Study, pde: PDE, nodes: Floats, count: int) -> dict[str, str]:
-    model, cost = pde[0], forecast_solves(pde[0], nodes, count)
+    model, cost = pde[0], forecast_solves(pde[0], nodes, [(count, pde[0].plan.cells)])
     mesh = f"on the mesh {model.plan.name}"
     basis = f" for each {count:,} nodes {mesh}" if study.is_adaptive else ""
     finest = f", refined as needed up to {pde[-1].plan.name}" if study.accuracy else ""

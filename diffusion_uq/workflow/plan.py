@@ -11,8 +11,9 @@ import spam
 from diffusion_uq import progress
 from diffusion_uq.errors import InputError
 from diffusion_uq.estimators.refinement import Goal, Refiner
+from diffusion_uq.estimators.sampling.allocation import Target
 from diffusion_uq.estimators.sampling.points import RANDOMISATIONS
-from diffusion_uq.forecast.footprint import Footprint, require_fit
+from diffusion_uq.forecast.footprint import Footprint, meshes_that_fit, require_fit
 from diffusion_uq.forward.meshes import plan_meshes
 from diffusion_uq.forward.parts import Expansions
 from diffusion_uq.forward.pde import PDE, expand_fields
@@ -47,11 +48,19 @@ class Plan:
         if not study.is_adaptive:
             return study.grid.build(self.model.inputs)
         with blaming_the_grid():
-            return Refiner(self.model, _goal(study))
+            return Refiner(self.model, goal_of(study))
 
     @cached_property
     def sampler(self) -> Sampler:
         return PDESampler(self.model) if isinstance(self.model, PDE) else ExactSampler(self.model)
+
+    @property
+    def target(self) -> Target:
+        """That of sampling."""
+        accuracy = self.loaded.study.accuracy
+        assert accuracy is not None
+        fitting = meshes_that_fit(self.model, self.ranks_on_host)
+        return Target(accuracy.tolerance, accuracy.max_solves, accuracy.max_work, fitting)
 
     @property
     def seed(self) -> int:
@@ -142,7 +151,7 @@ def _check_sampling(plan: Plan) -> None:
         )
 
 
-def _goal(study: Study) -> Goal:
+def goal_of(study: Study) -> Goal:
     grid, scheme = study.grid, (study.grid.rule, study.grid.growth)
     if accuracy := study.accuracy:
         return Goal(accuracy.tolerance, accuracy.max_solves, *scheme, accuracy.max_work)

@@ -7,11 +7,10 @@ from typing import Any
 
 from diffusion_uq.campaign import Campaign, Record
 from diffusion_uq.estimators.sampling import statistics
-from diffusion_uq.estimators.sampling.allocation import Reason, Target, sample
+from diffusion_uq.estimators.sampling.allocation import Reason, sample
 from diffusion_uq.estimators.sampling.estimate import Estimate
 from diffusion_uq.estimators.sampling.solution import solution_statistics
 from diffusion_uq.fem.points import interpolation
-from diffusion_uq.forecast.footprint import meshes_that_fit
 from diffusion_uq.results import folder
 from diffusion_uq.results.writing import remove_expansion, write_summary
 from diffusion_uq.study.advice import remedy, shortfall
@@ -26,10 +25,7 @@ def run_sampling(
     plan: Plan, campaign: Campaign, directory: Path, ranks: int, started: float
 ) -> folder.Results:
     study, model, reporter = plan.loaded.study, plan.model, Reporter(plan, directory)
-    assert study.accuracy is not None
-    accuracy, fitting = study.accuracy, meshes_that_fit(model, plan.ranks_on_host)
-    target = Target(accuracy.tolerance, accuracy.max_solves, accuracy.max_work, fitting)
-    draw = CampaignSamples(plan, campaign)
+    draw, target = CampaignSamples(plan, campaign), plan.target
     campaign.meanwhile(reporter.draw_field)
     solving = time.perf_counter()
     estimate, reason = sample(plan.sampler, draw, target, draw.watch)

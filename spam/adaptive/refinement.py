@@ -23,7 +23,7 @@ from spam.expansion import Expansion
 from spam.laws import Distribution, as_inputs, laws_of
 from spam.rules import scheme
 
-_AIM = 0.7  # of the tolerance: an error that lies in a few corners is easily underestimated
+AIM = 0.7  # of the tolerance: an error that lies in a few corners is easily underestimated
 _MINOR = 0.2  # a part of the error this much smaller than the rest adds 2% to it
 _CAUTION = 1e4  # how much larger than at the probes a feature that the grid has missed may be
 _ROUNDING = 8 * np.finfo(float).eps  # relative, for each evaluation
@@ -171,7 +171,7 @@ class Refinement:
         error = known.error[matters] / scale
         rounding = _ROUNDING * sqrt(sum(self._grid_counts) + probes.COUNT)
         doubt = np.where(known.surprised[matters] & (error > rounding), _CAUTION, 1)
-        unmet = doubt * error > _AIM * self._tolerance
+        unmet = doubt * error > AIM * self._tolerance
         checked = self._probe_counts[0] > 0 and np.isfinite(known.error).all()
         if checked and not unmet.any():
             return "tolerance", []

@@ -51,10 +51,21 @@ def sample(
 
     Before each further step, `watch` is told the largest relative error so far.
     """
-    known = Estimate(hierarchy, [draw(0, range(RANDOMISATIONS))])
+
+    def grow(known: Estimate, level: int, samples: range) -> Level:
+        watch(float(np.max(known.error / np.maximum(known.rms, np.finfo(float).tiny ** 0.5))))
+        return Level.joined([*known.levels[level : level + 1], draw(level, samples)])
+
+    return carry_on(Estimate(hierarchy, [draw(0, range(RANDOMISATIONS))]), grow, target)
+
+
+def carry_on(
+    known: Estimate, grow: Callable[[Estimate, int, range], Level], target: Target
+) -> tuple[Estimate, Reason]:
+    """`grow` gives a level as it is with some more samples."""
+    hierarchy = known.hierarchy
     while not isinstance(level := _next_step(known, target.tolerance), str):
-        earlier = known.levels[level : level + 1]
-        have = sum(map(len, earlier))
+        have = sum(map(len, known.levels[level : level + 1]))
         samples = range(have, 2 * have or RANDOMISATIONS)
         if (
             known.evaluations + len(samples) * (2 if level else 1) > target.max_evaluations
@@ -63,9 +74,8 @@ def sample(
             return known, "budget"
         if level >= target.levels_in_memory:
             return known, "memory"
-        watch(float(np.max(known.error / np.maximum(known.rms, np.finfo(float).tiny ** 0.5))))
         try:
-            grown = Level.joined([*earlier, draw(level, samples)])
+            grown = grow(known, level, samples)
         except NotSolved:
             return known, "unfinished"
         known = Estimate(hierarchy, [*known.levels[:level], grown, *known.levels[level + 1 :]])
