@@ -11,9 +11,10 @@ from sampling.synthetic import Synthetic, lognormal
 from diffusion_uq.estimators.sampling.allocation import Target
 from diffusion_uq.estimators.sampling.projection import projected
 from diffusion_uq.forecast import pilot
-from diffusion_uq.forecast.adaptive import forecast_refinement
+from diffusion_uq.forecast.adaptive import _extrapolated, _Mark, forecast_refinement
 from diffusion_uq.ranks import World
 from diffusion_uq.workflow.plan import goal_of, prepare
+from spam.adaptive.refinement import AIM
 
 SMALL = {"mesh.cells": 8, "field.terms": 3, "grid.kind": "adaptive", "grid.rule": "leja"}
 
@@ -79,8 +80,16 @@ def test_an_unfinished_refinement_is_extrapolated_up_to_its_budget(monkeypatch):
     assert [each.ends_short for each in outlooks] == [False, False, True]
     real, foreseen, capped = (each.solves[0] for each in outlooks)
     assert real > 2 * 350
-    assert 1 / 2 < foreseen / real < 2
+    # With so few inputs the error falls faster than any power, so the forecast is high.
+    assert 1 < foreseen / real < 3
     assert capped == pytest.approx(500)
+
+
+def test_an_error_that_falls_as_a_power_is_extrapolated_exactly_in_spite_of_a_leap():
+    plan = prepare(World(), "paper", SMALL | {"grid.tolerance": 1000**-1.5 / AIM})
+    marks = [_Mark(n, n**-1.5 * (30 if n == 100 else 1), 0.0) for n in (50, 70, 100, 140, 200)]
+    solves, _ = _extrapolated(plan.pde, goal_of(plan.loaded.study), {0: 200}, marks, 1 / 4)
+    assert solves == pytest.approx({0: 1000})
 
 
 def test_a_far_extrapolation_is_not_trusted(monkeypatch):
