@@ -1,5 +1,6 @@
 """What must be positive and is affine in s, so that it can be checked before any solve."""
 
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -12,6 +13,7 @@ from diffusion_uq.errors import InputError
 from diffusion_uq.fields import AffineCoefficient
 
 _TINY = 1e-12
+_NEVER = _TINY**2.1  # A probability so low that 1 / _TINY adds nothing to a variance.
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,7 +53,7 @@ class Positive:
             )
 
     def warnings(self) -> list[str]:
-        if self._least > 0 or (self._least == 0 and self._shuns_zero):
+        if self._least > 0 or self._shuns_zero:
             return []
         return [
             f"{self.subject} is not positive over the whole input range: its minimum is "
@@ -69,9 +71,16 @@ class Positive:
 
     @property
     def _shuns_zero(self) -> bool:
-        """Whether 1 / a has a variance all the same, as under a lognormal law."""
+        """Whether it never comes near zero in practice, as under a lognormal or a narrow law."""
         laws = self.inputs[self.columns]
-        return bool(len(laws) == 1 and laws[0].cdf(_TINY * laws[0].median()) < _TINY**2.1)
+        try:
+            with warnings.catch_warnings(action="ignore"):
+                marks = [(law.ppf(_NEVER), law.median(), law.isf(_NEVER)) for law in laws]
+        except (ArithmeticError, RuntimeError, ValueError):
+            return False  # Not every law knows such far quantiles.
+        low, middle, high = np.reshape(marks, (-1, 3)).T
+        low, high = np.fmax(low, self._support[0]), np.fmin(high, self._support[1])
+        return bool(self.values.extremes(low, high)[0] > _TINY * abs(self.values(middle).min()))
 
 
 def support_of(laws: Sequence[Any]) -> tuple[Floats, Floats]:

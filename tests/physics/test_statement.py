@@ -127,7 +127,15 @@ def test_mistakes_about_groups_are_refused_by_name():
 
 @pytest.mark.parametrize(
     ("law", "doubted"),
-    [(NORMAL, True), (uniform(0, 1), True), ({"distribution": "lognorm", "s": 1.5}, False)],
+    [
+        (NORMAL, True),
+        (uniform(0, 1), True),
+        ({"distribution": "lognorm", "s": 1.5}, False),
+        ({"distribution": "gamma", "a": 2}, True),
+        ({"distribution": "gamma", "a": 4}, False),
+        ({"distribution": "norm", "loc": 390, "scale": 10}, False),
+        ({"distribution": "norm", "loc": 390, "scale": 100}, True),
+    ],
 )
 def test_a_law_that_reaches_zero_is_doubted(law, doubted):
     study = {"inputs": {"k": law}, "regions": constant("k")}
