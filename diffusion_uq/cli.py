@@ -155,16 +155,21 @@ def _report(options: argparse.Namespace) -> None:
     """rebuild the report and the figures of a folder, with no solve"""
     from diffusion_uq.report.files import write_report
     from diffusion_uq.results.folder import load
+    from diffusion_uq.results.migration import doubts
 
-    print(write_report(load(options.directory)))
+    results = load(options.directory)
+    print(write_report(results))
+    _warn(doubts(results.summary))
 
 
 def _predict(options: argparse.Namespace) -> None:
     """evaluate the surrogate at the rows of a CSV file"""
     from diffusion_uq.results.folder import load
+    from diffusion_uq.results.migration import doubts
     from diffusion_uq.results.predict import predict
 
-    _warn(predict(load(options.directory), options.points, sys.stdout))
+    results = load(options.directory)
+    _warn([*predict(results, options.points, sys.stdout), *doubts(results.summary)])
 
 
 def _figures(options: argparse.Namespace) -> None:

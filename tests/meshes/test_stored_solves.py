@@ -41,8 +41,9 @@ def test_solves_on_a_misread_mesh_open_but_are_not_reused(scratch):
     flow = diffusion_uq.load("results").expansions["flow"]
     assert flow.mean == pytest.approx(0.483250938784)
     (scratch / "points.csv").write_text("s1\n0.5\n")
-    assert command("predict", "results", "points.csv").status == 0
-    assert command("report", "results").status == 0
+    for ended in (command("predict", "results", "points.csv"), command("report", "results")):
+        assert ended.status == 0
+        assert "misread Gmsh groups" in ended.err
 
     # A folder that the current reader began is reused, although its mesh has minus signs.
     loaded, solved = load_study("study.toml"), {"key": SimpleNamespace(cause=None, details={})}
@@ -55,6 +56,7 @@ def test_solves_that_use_no_misread_group_are_reused(scratch):
     shutil.copytree(ROOT / "tests/stored/gmsh-read-well", scratch, dirs_exist_ok=True)
     assert misread_groups(scratch / "mesh.msh", 1) == {"walls"}
     assert diffusion_uq.run("study.toml", "results").summary["solved"] == 0
+    assert "misread" not in command("report", "results").err
 
 
 @pytest.mark.parametrize(
