@@ -1,6 +1,6 @@
 """Time this checkout's solver against a release's and against `plain`, side by side.
 
-    benchmark_solvers.py RELEASE [nodes] [commands] [plain] [ranks] [forecasts] [kernels]
+    benchmark_solvers.py RELEASE [nodes] [commands] [plain] [ranks] [kernels]
 
 RELEASE is a folder or a git revision. It prints the tables of docs/performance.md, in about seven
 minutes. Each measurement is a process of its own, with one BLAS thread. It needs the `dev` extra.
@@ -10,7 +10,6 @@ import argparse
 import csv
 import json
 import os
-import re
 import shutil
 import subprocess
 import sys
@@ -180,23 +179,12 @@ def ranks(_: Path) -> None:
     row("The whole command, s", one[0].seconds, two[0].seconds, one[0].seconds / two[0].seconds)
 
 
-def forecasts(_: Path) -> None:
-    header("Study", "`check` says, s", "The run takes, s", "Ratio")
-    for study in ("paper", "cookies", "flow-cell", "heat-sink", "aquifer"):
-        told = python(ROOT, "-m", "diffusion_uq", "check", study).output
-        (forecast,) = re.findall(r"estimated time +roughly ([\d.]+) s", told)
-        seconds = (best_run if study == "paper" else run)(ROOT, study)[0].seconds
-        row(f"`{study}`", float(forecast), seconds, float(forecast) / seconds)
-
-
 def kernels(_: Path) -> None:
     print("\n" + python(ROOT, ROOT / "scripts/benchmark_kernels.py").output, end="")
 
 
 def main() -> None:
-    suites = {
-        suite.__name__: suite for suite in (nodes, commands, plain, ranks, forecasts, kernels)
-    }
+    suites = {suite.__name__: suite for suite in (nodes, commands, plain, ranks, kernels)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("release", help="a folder, or a git revision")
     parser.add_argument("suites", nargs="*", default=list(suites))

@@ -9,12 +9,13 @@ from diffusion_uq.fem.graph import Graph
 from diffusion_uq.fem.system import System
 from diffusion_uq.fields import AffineCoefficient, Coefficient
 from diffusion_uq.solvers.affine import MOST_VECTORS
-from diffusion_uq.solvers.terms import dual_solutions
+from diffusion_uq.solvers.terms import Compliance, dual_solutions
 
 # In NumPy's products A u, as measured on the built-in studies. An iteration is one on a box.
 _PLAIN, _SET_UP, _ASSEMBLY, _ITERATION, _GUESS, _ENRICHING = 150, 100, 0.8, 0.35, 0.6, 0.6
 _ALGEBRAIC = 4.0  # An iteration on any other mesh, over one on a box.
 _ITERATIONS = {True: 6, False: 12}  # From a poor guess, by whether the outputs are compliant.
+_UNSKETCHED = 0.3  # The share of good guesses that a sketch leaves to be checked on the mesh.
 _SECONDS_TO_RECORD = 2e-4
 _CHAIN = 4096
 _FEWEST_VECTORS, _VECTORS_A_PAIR_OF_MODES = 100, 7
@@ -46,7 +47,9 @@ def estimate_seconds(
     needed = max(_FEWEST_VECTORS, _VECTORS_A_PAIR_OF_MODES * leading**2)
     unsettled = min(nodes, float(needed) * (1 if is_compliant else 4))
     enriching = _ENRICHING * min(unsettled, MOST_VECTORS) * (1 + inputs)
-    return product * (_SET_UP + enriching + solve * unsettled + _GUESS * nodes) + overhead
+    is_sketched = is_compliant and Compliance.of(system) is not None
+    guesses = unsettled + (nodes - unsettled) * (_UNSKETCHED if is_sketched else 1)
+    return product * (_SET_UP + enriching + solve * unsettled + _GUESS * guesses) + overhead
 
 
 @cache
