@@ -1,7 +1,7 @@
 #!/bin/bash
 # Run a study on a Slurm cluster. Submit it again, with any number of tasks, to carry on.
 #
-#     sbatch scripts/job.slurm STUDY -o DIR [--set KEY=VALUE]...
+#     sbatch [-n TASKS] [-t TIME] scripts/job.slurm STUDY -o DIR [--set KEY=VALUE]...
 #
 #SBATCH --job-name=diffusion-uq
 #SBATCH --ntasks=32
@@ -17,6 +17,18 @@ set -euo pipefail
 
 # An environment made with `pip install .`, without the mpich extra.
 environment="${DIFFUSION_UQ_ENVIRONMENT:-$SLURM_SUBMIT_DIR/.venv}"
+if [[ ! -x $environment/bin/diffusion-uq ]]; then
+    echo "error: diffusion-uq is not installed in $environment." \
+        "Export DIFFUSION_UQ_ENVIRONMENT as the environment that has it, and submit again." >&2
+    exit 2
+fi
+
+# A job inherits the memory and CPU binding of an allocation that it is submitted from, and srun
+# then refuses to start. Without these variables it uses what this job was given.
+unset "${!SLURM_MEM_PER_@}"
+if [[ -n ${SLURM_STEP_ID:-} ]]; then
+    unset "${!SLURM_CPU_BIND@}"
+fi
 
 # Slurm's own default MPI type, "none", suits neither Open MPI nor MPICH. A site's choice is kept,
 # and so is yours: export SLURM_MPI_TYPE, with one of the types that `srun --mpi=list` shows.

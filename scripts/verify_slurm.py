@@ -127,6 +127,17 @@ def interactive(site: Site) -> Claims:
             yield f"{where} {launcher} starts two ranks", site.ranks(f"{kind}-{launcher}") == 2
 
 
+def submitted(site: Site) -> Claims:
+    """A job inherits the variables of the allocation that it is submitted from."""
+    serial = f"sbatch --wait --mem=1G -o log --wrap '{RUN} -o serial'"
+    shell = f"srun -n 2 --mem=1G --mpi={site.kind} --cpu-bind=cores --pty bash --norc"
+    site.shell(shell, f"{serial}; {JOB} -o step; cat log")
+    yield "a serial job from an srun shell is serial", site.ranks("serial") == 1
+    yield "job.slurm works from an srun shell", site.ranks("step") == 3
+    site.shell(f"salloc --mem=1G {JOB} -o allocation; cat log")
+    yield "job.slurm works from salloc --mem", site.ranks("allocation") == 3
+
+
 def frozen(site: Site) -> Claims:
     output = site.shell(f"MISHAP=freeze {JOB} -o frozen; cat log; diffusion-uq status frozen")
     yield "a frozen rank is named", "s from rank 1 on " in output
@@ -156,7 +167,7 @@ def cached(site: Site) -> Claims:
     )
 
 
-CHECKS: list[Callable[[Site], Claims]] = [batch, interactive, frozen, slow, cached]
+CHECKS: list[Callable[[Site], Claims]] = [batch, interactive, submitted, frozen, slow, cached]
 
 
 def main() -> int:

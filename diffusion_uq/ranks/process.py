@@ -5,7 +5,8 @@ import socket
 from dataclasses import dataclass
 from pathlib import Path
 
-_STATE, _TERMINAL, _START_TIME = 0, 4, 19  # Among the fields after the name, in proc_pid_stat(5).
+# Among the fields after the name, in proc_pid_stat(5).
+_STATE, _PARENT, _TERMINAL, _START_TIME = 0, 1, 4, 19
 
 
 @dataclass(frozen=True)
@@ -34,6 +35,14 @@ def has_terminal(number: int) -> bool | None:
     """Whether a process has a controlling terminal. None if unknown."""
     fields = _fields(number)
     return fields[_TERMINAL] != "0" if fields else None
+
+
+def title_of_parent(number: int) -> bytes:
+    """The command line that `ps` shows for a process's parent. Empty if unknown."""
+    try:
+        return Path("/proc", _fields(number)[_PARENT], "cmdline").read_bytes()
+    except (IndexError, OSError):
+        return b""
 
 
 def _fields(number: int) -> list[str]:

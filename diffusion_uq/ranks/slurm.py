@@ -1,4 +1,7 @@
-"""What srun's variables mean. Those of `srun --pty bash` reach all that is typed in that shell."""
+"""What srun's variables mean.
+
+Those of `srun --pty bash` reach all that is typed in that shell, and the jobs submitted from it.
+"""
 
 import os
 import re
@@ -8,9 +11,10 @@ from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
 
-from diffusion_uq.ranks.process import has_terminal
+from diffusion_uq.ranks.process import has_terminal, title_of_parent
 
 _MPIRUN_VARIABLES = {"MPI_LOCALNRANKS", "OMPI_COMM_WORLD_SIZE"}  # MPICH's, and Open MPI's.
+_BATCH_DAEMON = re.compile(rb"slurmstepd: \[\d+\.batch\]")
 _JOB_AND_STEP = re.compile(r"(?:slurm\.pmix\.)?\d+\.(\d+)")
 
 
@@ -22,10 +26,9 @@ def is_launcher(environment: Mapping[str, str]) -> bool:
 def inherited_variables(environment: Mapping[str, str]) -> list[str]:
     """The launcher's variables that describe an enclosing step, and not this process."""
     pmi, pmix = environment.get("PMI_JOBID", ""), environment.get("PMIX_NAMESPACE", "slurm")
-    is_task = is_launcher(environment)
-    if "SLURM_PTY_PORT" in environment and not (
-        is_task and _is_task(environment.get("SLURM_TASK_PID", "unknown"))
-    ):
+    is_task, task = is_launcher(environment), environment.get("SLURM_TASK_PID", "unknown")
+    is_typed = "SLURM_PTY_PORT" in environment and not (is_task and _is_task(task))
+    if is_typed or _is_batch_script(task):
         inherited = {
             "SLURM_STEP_NUM_TASKS": True,
             "PMI_": "MPI_LOCALNRANKS" not in environment,
@@ -37,6 +40,11 @@ def inherited_variables(environment: Mapping[str, str]) -> list[str]:
         inherited = {key: is_task and name[1] != step for key, name in names.items() if name}
     prefixes = tuple(prefix for prefix in inherited if inherited[prefix])
     return [name for name in environment if name.startswith(prefixes)]
+
+
+def _is_batch_script(task: str) -> bool:
+    """No variable tells it from a task of srun, but the daemon that starts it names its step."""
+    return task.isdecimal() and bool(_BATCH_DAEMON.match(title_of_parent(int(task))))
 
 
 def _is_task(task: str) -> bool:

@@ -58,6 +58,17 @@ def test_a_launcher_typed_there_is_seen_with_its_own_size(shell, nested, pmi):
     assert find_launch(shell | pmi | {"PMI_SIZE": "5", "MPI_LOCALNRANKS": "5"}).size == 5
 
 
+@pytest.mark.parametrize(("step", "size"), [("batch", None), ("0", 2)])
+def test_a_batch_job_submitted_from_a_step_is_not_one_of_its_tasks(step, size):
+    script = "sh -c 'echo $$; cat'; :"
+    daemon = ["bash", "-c", f'exec -a "slurmstepd: [8.{step}]" sh -c "$0"', script]
+    with launching.started(daemon, stdin=subprocess.PIPE, start_new_session=True) as process:
+        task = {"SLURM_PTY_PORT": "1234", "SLURM_TASK_PID": process.stdout.readline().strip()}
+        launch = find_launch(STEP | PMI2 | task)
+        assert (launch and launch.size) == size
+        assert find_launch(STEP | PMI2 | task | {"OMPI_COMM_WORLD_SIZE": "4"}).size == 4
+
+
 def test_a_task_drops_only_the_variables_that_name_another_step(nested):
     assert set(inherited_variables(nested | PMI2 | PMIX)) == {*PMI2, *PMIX}
     assert inherited_variables(STEP | PMI2 | PMIX) == []
@@ -101,11 +112,27 @@ def test_the_job_script_suits_the_library_unless_a_type_was_chosen(
         "srun": f'[ "$1" = --mpi=list ] && echo {plugins} || echo srun "$@"',
         "mpirun": 'echo mpirun "$@"',
     }
-    (folder := tmp_path / "bin").mkdir()
+    ended = run_job(tmp_path, programs | {"diffusion-uq": ""}, {"SLURM_MPI_TYPE": chosen})
+    assert ended.stdout == f"{wanted} {tmp_path}/bin/diffusion-uq run paper\n", ended.stderr
+
+
+@pytest.mark.parametrize(("step", "kept"), [("0", "\n"), (None, "cores\n")])
+def test_the_job_script_drops_what_it_inherits_from_another_allocation(tmp_path, step, kept):
+    srun = "echo $SLURM_MEM_PER_NODE $SLURM_CPU_BIND"
+    inherited = {"SLURM_MEM_PER_NODE": "2048", "SLURM_CPU_BIND": "cores", "SLURM_STEP_ID": step}
+    ended = run_job(tmp_path, {"diffusion-uq": "", "scontrol": "", "srun": srun}, inherited)
+    assert ended.stdout == kept, ended.stderr
+
+
+def test_the_job_script_says_how_to_name_an_environment_that_it_cannot_find(tmp_path):
+    ended = run_job(tmp_path, {}, {})
+    assert (ended.returncode, "DIFFUSION_UQ_ENVIRONMENT" in ended.stderr) == (2, True)
+
+
+def run_job(environment, programs, variables):
+    (folder := environment / "bin").mkdir()
     for name, text in programs.items():
         (folder / name).write_text(f"#!/bin/sh\n{text}\n")
         (folder / name).chmod(0o755)
-    env = {"DIFFUSION_UQ_ENVIRONMENT": tmp_path, "SLURM_MPI_TYPE": chosen}
-    env["PATH"] = f"{folder}:{os.environ['PATH']}"
-    ended = launching.run(["bash", ROOT / "scripts/job.slurm", "paper"], env=env)
-    assert ended.stdout == f"{wanted} {folder}/diffusion-uq run paper\n", ended.stderr
+    env = {"DIFFUSION_UQ_ENVIRONMENT": environment, "PATH": f"{folder}:{os.environ['PATH']}"}
+    return launching.run(["bash", ROOT / "scripts/job.slurm", "paper"], env=env | variables)
