@@ -108,6 +108,7 @@ class RunLog:
             partial.write_text(json.dumps(entry, indent=2) + "\n")
         with replacing(solves / RUN_LOG) as partial:
             partial.write_bytes(encode(entry))
+        self.description = manifest.description
         self._file = AppendOnlyFile(solves / RUN_LOG)
         self._wanted: dict[str, bool] = {}
         self._has_ended = False

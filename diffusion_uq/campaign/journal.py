@@ -80,6 +80,8 @@ class JournalWriter:
             entry["cause"] = result.cause
             if result.point is not None:
                 entry["point"] = result.point
+            elif not task.is_node:
+                entry["point"] = []
         else:
             entry |= {"values": result.values, "details": result.details}
             if result.array is not None:

@@ -4,11 +4,12 @@ from collections import Counter, defaultdict
 from collections.abc import Callable, Sequence
 
 from diffusion_uq.campaign.dispatch import Dispatcher
+from diffusion_uq.campaign.failures import TRY_AGAIN, describe_failures
 from diffusion_uq.campaign.folder import RunLog
 from diffusion_uq.campaign.journal import Journal, Ledger
 from diffusion_uq.campaign.progress import Progress
 from diffusion_uq.campaign.schedule import Pace, Paces, Schedule
-from diffusion_uq.campaign.values import Record, Task, describe_failures
+from diffusion_uq.campaign.values import Record, Task
 from diffusion_uq.campaign.worker import Worker
 from diffusion_uq.errors import NodesFailed, NotSolved
 from diffusion_uq.ranks.phase import Phase
@@ -107,8 +108,5 @@ class Campaign:
             )
         else:
             headline = f"{len(failures):,} of {wanted:,} {units} failed"
-        raise NodesFailed(
-            f"{label}: {headline}:\n{describe_failures(failures, _FAILURES_SHOWN)}\n"
-            "Finished solves are kept: the same command tries the failed ones again. "
-            "If you change the model, run it in a new folder."
-        )
+        listed = describe_failures(failures, self._log.description, _FAILURES_SHOWN)
+        raise NodesFailed(f"{label}: {headline}:\n{listed}\n{TRY_AGAIN}")

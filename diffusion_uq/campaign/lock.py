@@ -70,7 +70,7 @@ class FolderLock:
                 f"to {LEASE_SECONDS:.0f} s to see whether that run is alive"
             )
             if _is_renewed(self._path, self._found, LEASE_SECONDS):
-                raise in_use(self._path)
+                raise in_use(self._path, self._found.text)
             self._reopen()
 
     def sign(self) -> None:
@@ -100,7 +100,7 @@ class FolderLock:
         self.close()
         descriptor, signature = self._open_locked()
         if signature.text and signature != self._found:
-            raise in_use(self._path)
+            raise in_use(self._path, signature.text)
         return descriptor
 
     def _open_locked(self) -> tuple[int, Signature]:
@@ -108,7 +108,10 @@ class FolderLock:
         deadline = time.monotonic() + _SECONDS_OF_RETRYING
         while (signature := _lock_and_read(descriptor, exclusive=True)) is None:
             if time.monotonic() > deadline:
-                raise in_use(self._path)
+                text = ""
+                with suppress(OSError):  # On SMB, the other run's lock bars reading.
+                    text = _read(descriptor)
+                raise in_use(self._path, text)
             time.sleep(_RETRY_INTERVAL)
         return descriptor, signature
 
@@ -122,9 +125,11 @@ def is_held(path: Path) -> bool:
         return False
 
 
-def in_use(path: Path) -> InputError:
+def in_use(path: Path, signed: str = "") -> InputError:
+    host, _, process = signed.strip().partition(" ")
+    who = f" (process {process} on {host})" if process.isdecimal() else ""
     return InputError(
-        f"Another run is using {path.parent.parent}. Wait for it to end, stop it, or choose "
+        f"Another run is using {path.parent.parent}{who}. Wait for it to end, stop it, or choose "
         "another folder."
     )
 
@@ -163,12 +168,16 @@ def _lock_and_read(descriptor: int, exclusive: bool) -> Signature | None:
         return None
     except (ImportError, OSError):
         is_locked = False
-    text = os.read(descriptor, 1024).decode(errors="replace")
+    text = _read(descriptor)
     host, _, process = text.strip().partition(" ")
     may_live = process.isdecimal() and (
         host != socket.gethostname() or not (is_locked or _has_ended(int(process)))
     )
     return Signature(text, os.fstat(descriptor).st_mtime_ns, may_live)
+
+
+def _read(descriptor: int) -> str:
+    return os.read(descriptor, 1024).decode(errors="replace")
 
 
 def _has_ended(process: int) -> bool:

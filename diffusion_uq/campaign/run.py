@@ -55,7 +55,8 @@ def run_campaign(
     First the leader calls ``admit(stored description, records by key)``, with None for a new
     folder. It returns the JSON description to store, or raises InputError, which leaves the
     folder as it was. The folder stays locked until every rank that answers has stopped writing.
-    The description's "units", if any, says what to call the tasks in place of "nodes".
+    The description's "units", if any, says what to call the tasks in place of "nodes", and
+    its "input_names" what to call the coordinates of one that fails.
 
     With ``salvage``, a signal is followed by a second ``drive``, in which nothing is solved and
     what is missing raises NotSolved. If that returns, so does this.

@@ -5,9 +5,10 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from diffusion_uq.campaign import folder
+from diffusion_uq.campaign.failures import TRY_AGAIN, describe_failures
 from diffusion_uq.campaign.journal import Ledger, read_ledger
 from diffusion_uq.campaign.lock import is_held
-from diffusion_uq.campaign.values import STORED_FLOAT, Record, describe_failures
+from diffusion_uq.campaign.values import STORED_FLOAT, Record
 from diffusion_uq.errors import InputError
 
 _FAILURES_SHOWN = 20
@@ -38,12 +39,12 @@ class Status:
         lines += [f"no answer from {ranks}" for ranks in self.silent]
         if self.failures:
             lines.append(f"{len(self.failures):,} failed:")
-            lines.append(describe_failures(self.failures, _FAILURES_SHOWN))
+            lines.append(describe_failures(self.failures, self.description, _FAILURES_SHOWN))
         elif self.state == "failed":
             lines.append(self.message)
         lines += [f"damage: {damage}" for damage in self.damage]
         if self.state != "running" and (self.state == "stopped" or self.solved < self.wanted):
-            lines.append("Run the same command to carry on.")
+            lines.append(TRY_AGAIN if self.failures else "Run the same command to carry on.")
         return "\n".join(lines)
 
 
@@ -55,7 +56,8 @@ def read_status(directory: Path | str) -> Status:
         if manifest is None:
             raise InputError(
                 f"{directory} is not a results folder: it has no readable "
-                f"{folder.SOLVES}/{folder.MANIFEST}. Name the folder that a run wrote to."
+                f"{folder.SOLVES}/{folder.MANIFEST}. Name the folder that a run wrote to. "
+                "A new run makes its folder only when it is ready to solve."
             )
         # In this order, a run that ends meanwhile is never taken for a killed one.
         running = is_held(solves / folder.LOCK)

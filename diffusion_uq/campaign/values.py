@@ -25,6 +25,8 @@ class Task:
     keep_array: bool = False
     optional: bool = False
     """Stored like the rest, but the folder's status does not count it as wanted."""
+    is_node: bool = True
+    """If not, ``point`` is something other than the inputs, and a failure does not show it."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,18 +102,3 @@ class Record:
         if self.array is None:
             raise LookupError(f"No array was kept for {self.key}: ask with keep_array=True.")
         return self.array.read(start, stop)
-
-
-def describe_failures(failures: Sequence[Record], at_most: int) -> str:
-    """An indented line of inputs and cause for each of a few failures, distinct causes first."""
-    first_by_cause = {record.cause: record for record in reversed(failures)}
-    ordered = sorted(failures, key=lambda record: first_by_cause[record.cause] is not record)
-    lines = [
-        f"  s = ({', '.join(f'{s:.6g}' for s in record.point.flat)}): {record.cause}"
-        if record.point.size
-        else f"  {record.cause}"
-        for record in ordered[:at_most]
-    ]
-    if len(failures) > at_most:
-        lines.append(f"  and {len(failures) - at_most:,} more")
-    return "\n".join(lines)

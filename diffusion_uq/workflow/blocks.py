@@ -75,8 +75,8 @@ class CampaignSamples:
     def __call__(self, level: int, samples: range) -> Level:
         sampler, model = self._plan.sampler, self._plan.model
         tasks = [
-            Task(self._key(level, block), np.array([block.start, block.stop]), level, True)
-            for block in blocks(samples, sampler.batch(level), sampler.work[level])
+            Task(self._key(level, b), np.array([b.start, b.stop]), level, True, is_node=False)
+            for b in blocks(samples, sampler.batch(level), sampler.work[level])
         ]
         label = f"sampling on {sampler.names[level]}{self._so_far}"
         try:

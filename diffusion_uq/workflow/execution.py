@@ -56,7 +56,8 @@ def execute(
     ) -> dict[str, Any]:
         units = {"units": "blocks of samples"} if is_sampled else {}
         solved = [record.details for record in records.values() if record.cause is None]
-        return admit(plan.loaded, shown, stored, solved) | units
+        names = {"input_names": list(plan.model.input_names)}
+        return admit(plan.loaded, shown, stored, solved) | units | names
 
     with closing(plan):
         # A folder with solves may refuse the study or hold all of it, and should say so at once.

@@ -53,6 +53,29 @@ def test_a_block_may_finish_in_any_order_fail_as_a_whole_or_leave_a_node_out(ben
     assert [record.values[0] for record in bench.evaluate(20)] == list(range(20))
 
 
+def test_each_kind_of_failure_has_one_traceback_and_inputs_have_their_names(bench):
+    def evaluator(block):
+        for position, task in enumerate(block):
+            node = int(task.key)
+            cause = "rare\n  in g" if node == 7 else f"{node * 1.5 - 4} is too large\n  in f"
+            yield position, Failure(cause)
+
+    with pytest.raises(IncompleteError) as error:
+        bench.evaluate(8, evaluator=evaluator, admit=lambda *_: {"input_names": ["load", "k"]})
+    for text in (str(error.value), str(read_status(bench.directory))):
+        assert "\n  load = 7, k = 0.1: rare\n    in g\n" in text
+        assert text.count("in f") == 1
+        assert text.count("is too large") >= 4
+        assert "tries the failed ones again" in text
+
+
+def test_a_failed_task_that_is_no_node_shows_no_inputs(bench):
+    bench.model = lambda node: 1 / 0
+    tasks = bench.tasks(1, is_node=False)
+    with pytest.raises(IncompleteError, match="failed:\n  ZeroDivisionError"):
+        bench.run_campaign(lambda campaign: campaign.evaluate(tasks, "blocks"))
+
+
 def test_bad_input_from_the_model_ends_the_run(bench):
     def model(node):
         raise InputError("no such boundary")

@@ -106,7 +106,7 @@ def test_a_second_run_is_refused_while_the_first_lives(bench):
     def drive(campaign):
         campaign.evaluate(bench.tasks(2), "nodes")
         assert read_status(bench.directory).state == "running"
-        with pytest.raises(InputError, match="Another run"):
+        with pytest.raises(InputError, match=rf"Another run .* \(process {os.getpid()} on \w"):
             bench.evaluate(3)
         assert read_status(bench.directory).state == "running"
 
