@@ -6,7 +6,7 @@ from importlib import import_module
 from types import ModuleType
 from typing import TYPE_CHECKING, Any, cast
 
-from diffusion_uq import progress
+from diffusion_uq import memory, progress
 from diffusion_uq.errors import IncompleteError, InputError
 from diffusion_uq.ranks import World
 
@@ -45,6 +45,7 @@ def run_on(world: World, *arguments: Any, quiet: bool = False) -> "Results | Non
     """The results, on the leader alone."""
 
     def import_the_rest() -> ModuleType:
+        memory.require_room_for_libraries()
         try:
             return import_module("diffusion_uq.workflow.execution")
         except ImportError as error:

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from diffusion_uq import progress
+from diffusion_uq import memory, progress
 from diffusion_uq.errors import IncompleteError, InputError
 from diffusion_uq.study.builtins import builtin_studies
 from diffusion_uq.study.overrides import parse_overrides
@@ -114,6 +114,7 @@ def _run(options: argparse.Namespace, world: "World") -> None:
 
 def _check(options: argparse.Namespace) -> None:
     """say what a run would do and cost"""
+    memory.require_room_for_libraries()
     from diffusion_uq.forecast.footprint import TooLarge
     from diffusion_uq.ranks import World
     from diffusion_uq.workflow.check import forecast, forecast_by_sizes

@@ -7,7 +7,12 @@ from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
+from diffusion_uq.errors import InputError
+
 _PROC, _CGROUPS = Path("/proc/self"), Path("/sys/fs/cgroup")
+# The least address space that libraries and threads map but never fill. `ulimit -v` counts it.
+_RESERVED = 0.4e9
+_LEAST_FOR_LIBRARIES = 0.25e9
 
 
 @dataclass(frozen=True, order=True)
@@ -22,6 +27,12 @@ def allowance(processes_on_host: int = 1) -> Allowance:
     split = f", split among {processes_on_host} ranks" * (processes_on_host > 1)
     common = [Allowance(a.size / processes_on_host, a.source + split) for a in _common_limits()]
     return min([*common, *_own_limits(), Allowance(math.inf, "no known limit")])
+
+
+def require_room_for_libraries() -> None:
+    """Short of memory, they end the process as they load, and do not say why."""
+    if (limit := allowance()).size < _LEAST_FOR_LIBRARIES:
+        raise InputError(f"There is too little memory to start ({limit.source}). Raise the limit.")
 
 
 def _common_limits() -> Iterator[Allowance]:
@@ -43,6 +54,8 @@ def _own_limits() -> Iterator[Allowance]:
     with suppress(ImportError):
         import resource
 
-        for kind, flag in ((resource.RLIMIT_AS, "-v"), (resource.RLIMIT_DATA, "-d")):
-            if (size := resource.getrlimit(kind)[0]) != resource.RLIM_INFINITY:
-                yield Allowance(size, f"ulimit {flag}")
+        if (size := resource.getrlimit(resource.RLIMIT_DATA)[0]) != resource.RLIM_INFINITY:
+            yield Allowance(size, "ulimit -d")
+        if (size := resource.getrlimit(resource.RLIMIT_AS)[0]) != resource.RLIM_INFINITY:
+            source = f"ulimit -v is {size / 1e9:.1f} GB, and libraries take {_RESERVED / 1e9} GB"
+            yield Allowance(max(size - _RESERVED, 0), source)

@@ -100,9 +100,16 @@ def test_what_cannot_fit_is_forecast_and_refused_without_being_built(scratch, ch
     assert (checked.returncode, ran.returncode) == (0, 2), checked.stderr + ran.stderr
     assert float(re.search(r"([\d.]+) GB a rank", checked.stdout)[1]) > 2.4
     for message in (checked.stderr, ran.stderr):
-        assert "2.0 GB (ulimit -v)" in message
+        assert "has 1.6 GB (ulimit -v is 2.0 GB" in message
         assert remedy in message
     assert not list(scratch.iterdir())
+
+
+@pytest.mark.parametrize("verb", ["check", "run"])
+def test_an_address_space_too_small_for_the_libraries_is_named(scratch, verb):
+    capped = ["bash", "-c", 'ulimit -v 300000; exec "$@"', "-", *COMMAND]
+    ended = launching.run([*capped, verb, "paper"])
+    assert (ended.returncode, "ulimit -v is 0.3 GB" in ended.stderr) == (2, True), ended.stderr
 
 
 @pytest.mark.parametrize(
