@@ -12,6 +12,7 @@ TRY_AGAIN = (
     "Finished solves are kept: the same command tries the failed ones again. "
     "If you change the model, run it in a new folder."
 )
+_MOST_NAMES = 30  # With more, the names would bury the cause.
 _NUMBER = re.compile(r"-?\d[\d,.]*(e[-+]?\d+)?")
 
 
@@ -40,6 +41,7 @@ def describe_failures(failures: Sequence[Record], description: Description, at_m
 
 def _describe_point(point: Floats, names: Sequence[str]) -> str:
     values = [f"{value:.6g}" for value in point.flat]
-    if len(names) != len(values) or all(re.fullmatch(r"s\d+", name) for name in names):
+    is_named = not all(re.fullmatch(r"s\d+", name) for name in names)
+    if not (is_named and len(names) == len(values) <= _MOST_NAMES):
         return f"s = ({', '.join(values)})"
     return ", ".join(f"{name} = {value}" for name, value in zip(names, values, strict=True))
