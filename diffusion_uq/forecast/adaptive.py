@@ -88,7 +88,7 @@ def _extrapolated(
     recent = (_WINDOW * counts >= now.solves) & np.isfinite(errors) & (errors > 0)
     if len(set(counts[recent])) < 3 or not math.isfinite(now.mesh_error):
         raise NoForecast(pilot.TOO_SLOW)
-    rate = -scipy.stats.theilslopes(np.log(errors[recent]), np.log(counts[recent])).slope
+    rate = -float(scipy.stats.theilslopes(np.log(errors[recent]), np.log(counts[recent])).slope)
     if rate <= 0:
         raise NoForecast("the error of a pilot run did not fall")
     mesh_error, solves = now.mesh_error, dict(solves)
@@ -98,7 +98,7 @@ def _extrapolated(
         mesh_error, finest = mesh_error * ratio, finest + 1
     # On its finest mesh, a refinement stops once the grid's error no longer matters.
     left = max(math.sqrt(max(aim**2 - mesh_error**2, 0)), mesh_error / 5)
-    wanted = max(errors[-1] / left, 1) ** min(1 / rate, 10)
+    wanted = max(float(errors[-1]) / left, 1) ** min(1 / rate, 10)
     work = sum(count * pde.fidelities[mesh].work for mesh, count in solves.items())
     allowed = min(goal.max_evaluations / sum(solves.values()), (goal.max_work or math.inf) / work)
     ends_short = wanted > allowed or mesh_error > aim

@@ -94,7 +94,11 @@ def test_an_error_that_falls_as_a_power_is_extrapolated_exactly_in_spite_of_a_le
 
 def test_a_far_extrapolation_is_not_trusted(monkeypatch):
     allow(monkeypatch, 150)
-    assert outlook_of(SMALL | {"grid.tolerance": 1e-10}).doubt == pilot.TOO_SHORT
+    lines = lines_of("paper", SMALL | {"grid.tolerance": 1e-10, "grid.max_nodes": 2000})
+    assert lines["estimated time"].startswith("not known. A pilot run suggests")
+    assert lines["estimated solves"] == (
+        "perhaps 2,000 on the mesh 8x8, which may not reach the tolerance"
+    )
 
 
 def test_a_sampled_study_gets_time_and_memory_and_nothing_is_written(scratch, monkeypatch):
