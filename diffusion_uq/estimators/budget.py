@@ -71,6 +71,10 @@ def error_budget(evaluate: Evaluator, surrogate: Surrogate) -> Budget:
         solver = Estimate(worst, "the largest estimate of any node, from its residual")
         sources = {"mesh": mesh, "grid": grid, "solver": solver}
     warnings = [*of_the_mesh(model, mesh), *of_the_grid(model, surrogate, grid, solved)]
+    if checks:
+        known = np.hypot.reduce([e.errors for e in sources.values() if e.errors is not None])
+        mean, std = surrogate.expansion.mean, surrogate.expansion.std
+        warnings += checks.further_warnings(known, mean, std)
     return Budget(sources, surrogate.decay, warnings)
 
 

@@ -47,11 +47,12 @@ class Comparison:
         places, variants = extra.well_posed(np.arange(count)), list(map(checks.variants, meshes))
         wanted = [*meshes, *(each for group in variants for each in group or ())]
         found = dict(zip(wanted, extra.solve([(each, places) for each in wanted]), strict=True))
+        is_smooth = not any(variants)
         levels = [
             MeshValues(
                 extra.model.fidelities[mesh].name,
                 extra.model.fidelities[mesh].spacing,
-                found[mesh].comparable,
+                found[mesh].comparable + is_smooth * found[mesh].corrections,
                 None if group is None else [found[each].comparable for each in group],
                 _precision(found[mesh]),
             )

@@ -17,6 +17,7 @@ class Evaluations:
     values: Floats
     errors: Floats
     deficits: Floats
+    corrections: Floats
 
     @property
     def comparable(self) -> Floats:
@@ -24,7 +25,8 @@ class Evaluations:
         return self.values + self.deficits
 
     def __getitem__(self, rows: slice) -> "Evaluations":
-        return Evaluations(self.values[rows], self.errors[rows], self.deficits[rows])
+        columns = self.values, self.errors, self.deficits, self.corrections
+        return Evaluations(*(each[rows] for each in columns))
 
 
 class Evaluator(Protocol):

@@ -7,7 +7,7 @@ import numpy as np
 from diffusion_uq.estimators.comparison import POINTS, Comparison
 from diffusion_uq.estimators.estimate import Estimate
 from diffusion_uq.estimators.extra_solves import ExtraSolves
-from diffusion_uq.estimators.richardson import LEAST_ORDER, is_regular
+from diffusion_uq.estimators.richardson import FULL_ORDER, LEAST_ORDER, is_regular
 from diffusion_uq.estimators.surrogate import Surrogate
 from diffusion_uq.forward.interface import Checks, ForwardModel, hierarchy
 
@@ -67,7 +67,9 @@ class MeshStudy:
         """What it would be worth to go one mesh finer."""
         names, spare = self._model.output_names, self._checks.spare_work
         orders = found.convergence.order[[name not in self._checks.divergent for name in names]]
-        if found.misses_data or (orders < LEAST_ORDER).any():
+        # The differences do not fall, or fall too suddenly: either way the rest is only a guess.
+        is_guess = (orders < LEAST_ORDER) | ((orders > FULL_ORDER) & ~is_regular(orders))
+        if found.misses_data or is_guess.any():
             return spare
         return 0 if is_regular(orders).all() else spare / 3
 

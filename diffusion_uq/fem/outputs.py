@@ -1,5 +1,6 @@
 """The kinds of output. A new one is a class here, with its entry in `OUTPUTS`."""
 
+from dataclasses import replace
 from typing import Annotated, Any, Self
 
 import numpy as np
@@ -8,8 +9,8 @@ from pydantic import PlainSerializer, PlainValidator, ValidationInfo, model_vali
 from diffusion_uq.arrays import Integers
 from diffusion_uq.errors import InputError
 from diffusion_uq.fem.affine import Affine
-from diffusion_uq.fem.points import interpolation_deficit
 from diffusion_uq.fem.quadrature import group_quadrature
+from diffusion_uq.fem.recovery import PointRecovery
 from diffusion_uq.fem.regions import Box
 from diffusion_uq.fem.setting import Setting, weights_at
 from diffusion_uq.fem.system import Extremum, Functional
@@ -72,13 +73,15 @@ class Extreme(_OverAPart):
     """The greatest or the least u. First-order elements take it at a vertex."""
 
     def discretize(self, setting: Setting, key: str) -> Extremum:
-        rows = setting.mesh.cells
+        rows, box = setting.mesh.cells, None
         if self.boundary is not None:
             rows = self._rows(setting, self.boundary, key)
         elif self.region is not None:
             inside = setting.sites.within(self.region, f"{key}.region")
             rows = rows[inside.reshape(len(rows), -1).any(axis=1)]
-        return Extremum(np.flatnonzero(np.bincount(rows.ravel())), greatest=self.kind == "max")
+            _, box = setting.sites.find(self.region, f"{key}.region")
+        vertices = np.flatnonzero(np.bincount(rows.ravel()))
+        return Extremum(vertices, setting.patches, self.kind == "max", box)
 
 
 class PointValue(Output):
@@ -90,9 +93,9 @@ class PointValue(Output):
         weights = weights_at(setting.mesh, self.at, f"{key}.at")
         if setting.boundary.fixed[weights != 0].all():
             return setting.of_values(weights)
-        patch = setting.smooth_patch(weights != 0)
-        deficit = interpolation_deficit(setting.mesh, np.array(self.at), weights, patch)
-        return setting.of_values(weights, deficit)
+        corners = np.flatnonzero(weights)
+        recovery = PointRecovery(setting.patches, np.array(self.at), corners, weights[corners])
+        return replace(setting.of_values(weights), deficit=recovery.deficit(), recovery=recovery)
 
 
 class Flux(Output):

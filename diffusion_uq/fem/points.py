@@ -1,11 +1,9 @@
 """The value of u at points."""
 
-from itertools import combinations_with_replacement
-
 import numpy as np
 from scipy.sparse import csr_array
 
-from diffusion_uq.arrays import Floats, Integers
+from diffusion_uq.arrays import Floats
 from diffusion_uq.fem.location import Located, locate
 from diffusion_uq.fem.mesh import Mesh
 from diffusion_uq.fem.quadrature import shape_values
@@ -32,18 +30,6 @@ def point_weights(mesh: Mesh, point: Floats) -> Floats | None:
     """Each vertex's shape function at a point, or None if the point is outside the mesh."""
     row = interpolation(mesh, point[None])
     return row.toarray()[0] if row.nnz else None
-
-
-def interpolation_deficit(mesh: Mesh, point: Floats, weights: Floats, patch: Integers) -> Floats:
-    """Weights for what interpolation misses at the point, by a quadratic fitted to a patch."""
-    offsets = mesh.vertices[patch] - point
-    powers = np.insert(offsets / np.abs(offsets).max(axis=0), 0, 1.0, axis=1).T
-    quadratics = np.array([a * b for a, b in combinations_with_replacement(powers, 2)]).T
-    missed = np.eye(quadratics.shape[1])[0] - weights[patch] @ quadratics
-    deficit = np.zeros_like(weights)
-    if np.linalg.matrix_rank(quadratics, rtol=1e-6) == quadratics.shape[1]:
-        deficit[patch] = missed @ np.linalg.pinv(quadratics)
-    return deficit
 
 
 def _on_lattice(mesh: Mesh, points: Floats) -> Located:

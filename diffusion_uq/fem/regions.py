@@ -76,12 +76,17 @@ class Sites:
     def centres(cls, mesh: Mesh, regions: Mapping[str, Region]) -> "Sites":
         return cls(mesh, regions, mesh.vertices[mesh.cells].mean(axis=1), by_cell=True)
 
-    def within(self, name: str, key: str) -> Mask:
-        """Which lie in a region of the study, or else in a group of the mesh."""
+    def find(self, name: str, key: str) -> tuple[str, Box | None]:
+        """A region's own spelling of its name, and its box unless it is a group of the mesh."""
         boxes = {name: region.box for name, region in self.regions.items() if region.box}
         name = find_name(self.mesh, name, list({**self.mesh.regions, **boxes}), key, "region")
-        if name in boxes:
-            inside, high = self.within_box(boxes[name], f"regions.{name}.box"), boxes[name][1]
+        return name, boxes.get(name)
+
+    def within(self, name: str, key: str) -> Mask:
+        """Which lie in a region of the study, or else in a group of the mesh."""
+        name, box = self.find(name, key)
+        if box:
+            inside, high = self.within_box(box, f"regions.{name}.box"), box[1]
             # A face that two regions share belongs to the upper one.
             inside &= ((self.positions < high) | (self.mesh.vertices.max(axis=0) <= high)).all(1)
         else:

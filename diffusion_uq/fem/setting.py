@@ -12,9 +12,10 @@ from diffusion_uq.errors import InputError
 from diffusion_uq.fem.affine import Affine
 from diffusion_uq.fem.boundary import Boundary
 from diffusion_uq.fem.mesh import Mesh
+from diffusion_uq.fem.patches import Patches
 from diffusion_uq.fem.points import point_weights
 from diffusion_uq.fem.quadrature import Quadrature
-from diffusion_uq.fem.regions import Box, Mask, Region, Sites, covers_nothing
+from diffusion_uq.fem.regions import Box, Region, Sites, covers_nothing
 from diffusion_uq.fem.system import Functional
 from diffusion_uq.fem.topology import find_rows
 from diffusion_uq.settings import Formula, evaluate
@@ -31,31 +32,18 @@ class Setting:
     def sites(self) -> Sites:
         return Sites(self.mesh, self.regions, self.cells.positions, by_cell=True)
 
-    def smooth_patch(self, corners: Mask) -> Integers:
-        """The vertices around some corners of one cell, but none beyond a kink of u.
-
-        It has one where the material changes, and at a condition inside the domain.
-        """
-        mesh = self.mesh
-        inner = [
-            patch.rows.ravel() for patch in self.boundary.patches if not self._is_outer(patch.rows)
-        ]
-        through = corners & ~np.isin(np.arange(len(corners)), np.concatenate([[], *inner]))
-        own = np.argmax(corners[mesh.cells].sum(axis=1))
-        near = through[mesh.cells].any(axis=1)
-        cells = np.append(np.flatnonzero(near), own)
-        centres = Sites(mesh, self.regions, mesh.vertices[mesh.cells[cells]].mean(1), cells=cells)
-        inside = [centres.within(name, f"regions.{name}") for name in self.regions]
-        is_alike = np.all([np.ones(len(cells)), *(each == each[-1] for each in inside)], axis=0)
-        return np.unique(mesh.cells[cells[is_alike]])
+    @property
+    def patches(self) -> Patches:
+        inner = [p.rows.ravel() for p in self.boundary.patches if not self._is_outer(p.rows)]
+        return Patches(self.mesh, self.regions, np.concatenate([np.arange(0), *inner]))
 
     def _is_outer(self, rows: Integers) -> bool:
         return not self.mesh.embedded or bool((find_rows(self.mesh.facets, rows) >= 0).all())
 
-    def of_values(self, weights: Floats, deficit: Floats | None = None) -> Functional:
+    def of_values(self, weights: Floats) -> Functional:
         """The sum of weights times the solution itself, shift included."""
         constant = self.boundary.shift * weights.sum()
-        return Functional(Affine.of(weights), np.zeros_like(weights), constant, deficit)
+        return Functional(Affine.of(weights), np.zeros_like(weights), constant)
 
     def cell_weights(
         self, key: str, region: str | None, box: Box | None = None, weight: Formula = 1.0

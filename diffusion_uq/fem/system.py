@@ -10,6 +10,9 @@ from numpy.typing import NDArray
 from diffusion_uq.arrays import Floats, Integers
 from diffusion_uq.fem.affine import Affine
 from diffusion_uq.fem.mesh import Mesh
+from diffusion_uq.fem.patches import Patches
+from diffusion_uq.fem.recovery import PointRecovery
+from diffusion_uq.fem.regions import Box
 from diffusion_uq.fem.stiffness import Stiffness
 
 
@@ -29,6 +32,8 @@ class Functional:
 
     With that part added, the output can be extrapolated from one mesh to the next.
     """
+    recovery: PointRecovery | None = None
+    """Where `deficit` comes from."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,7 +41,10 @@ class Extremum:
     """The greatest value of the solution, shift included, at some vertices. Or the least."""
 
     vertices: Integers
+    patches: Patches
     greatest: bool = True
+    box: Box | None = None
+    """That of the region for which the vertices stand. It may cut through their cells."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,7 +10,9 @@ import numpy as np
 from diffusion_uq.arrays import Floats
 from diffusion_uq.errors import InputError
 from diffusion_uq.fem.peaks import PeakDeficit
-from diffusion_uq.fem.system import Extremum
+from diffusion_uq.fem.recovery import PointRecovery
+from diffusion_uq.fem.system import Extremum, Functional
+from diffusion_uq.forward.curves import Curve, coarsest_curve, datums
 from diffusion_uq.forward.diagnostics import divergent_outputs
 from diffusion_uq.forward.discrete import DiscreteModel
 from diffusion_uq.forward.interface import Fidelity
@@ -21,6 +23,7 @@ from diffusion_uq.solvers import Solution, Solver, Unsolved
 
 _SPARE_UNKNOWNS = 400_000
 _TYPICAL_CELLS = 2**15
+_NOTABLE = 0.005
 _UPPER, _LOWER, _SHIFTED = 1, 2, 3
 
 
@@ -39,15 +42,31 @@ class MeshChecks:
 
     def solve(
         self, points: Floats, fidelity: int, keep_u: bool, enrich: bool
-    ) -> Iterator[Solution | Unsolved]:
-        """With the deficits of maxima and minima, wherever meshes will be compared."""
-        is_compared = self._study.accuracy or not enrich
-        peaks = self.peaks(fidelity) if is_compared else {}
-        for found in self._solver(fidelity).solve(points, keep_u or bool(peaks), enrich):
-            if peaks and isinstance(found, Solution) and (u := found.u) is not None:
+    ) -> Iterator[tuple[Solution | Unsolved, Floats]]:
+        """With the deficits of maxima and minima, wherever meshes will be compared.
+
+        Beside each are its `Evaluation.corrections`.
+        """
+        peaks = self.peaks(fidelity) if self._study.accuracy or not enrich else {}
+        recoveries = {} if enrich else self._recoveries(fidelity)
+        needs_u = bool(peaks or recoveries)
+        for found in self._solver(fidelity).solve(points, keep_u or needs_u, enrich):
+            corrections = np.zeros(len(self._study.outputs))
+            if needs_u and isinstance(found, Solution) and (u := found.u) is not None:
                 deficits = [peaks[k](u) if k in peaks else d for k, d in enumerate(found.deficits)]
                 found = replace(found, deficits=np.array(deficits), u=u if keep_u else None)
-            yield found
+                for k, recovery in recoveries.items():
+                    corrections[k] = recovery.correction(u) if found.values[k] else 0
+            yield found, corrections
+
+    def _recoveries(self, fidelity: int) -> dict[int, PointRecovery]:
+        """For the point values. They need a smooth u: not a variant's, nor one with a pole."""
+        if fidelity >= len(self._models) or self._study.sources:
+            return {}
+        outputs = self._models[fidelity].system.outputs
+        return {
+            k: j.recovery for k, j in enumerate(outputs) if isinstance(j, Functional) and j.recovery
+        }
 
     def _solver(self, fidelity: int) -> Solver:
         variant, mesh = divmod(fidelity, len(self._models))
@@ -98,7 +117,27 @@ class MeshChecks:
                 for name, why in self.divergent.items()
             ),
             *filter(None, missed),
+            *self._of_curves(self._notable, np.inf),
         ]
+
+    def further_warnings(self, errors: Floats, mean: Floats, std: Floats) -> list[str]:
+        if not self._curve:
+            return []
+        sizes = np.hypot(mean - datums(self._models[0]), std)
+        shares = np.divide(errors, sizes, out=np.ones_like(sizes), where=sizes > 0)
+        return self._of_curves(shares.min(), self._notable)
+
+    def _of_curves(self, low: float, high: float) -> list[str]:
+        return [curve.warning for curve in [self._curve] if curve and low < curve.share <= high]
+
+    @cached_property
+    def _curve(self) -> Curve | None:
+        return coarsest_curve(self._models[0])
+
+    @property
+    def _notable(self) -> float:
+        """A relative error that is worth a warning before any is known."""
+        return self._study.accuracy.tolerance / 2 if self._study.accuracy else _NOTABLE
 
     def close(self) -> None:
         vars(self).pop("_resolutions", None)

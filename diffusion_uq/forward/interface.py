@@ -34,6 +34,8 @@ class Evaluation:
     """How the values were found, as JSON."""
     solution: Floats | None = None
     """The state from which they were read, if it was asked for."""
+    corrections: Floats | float = 0.0
+    """What the deficits miss where the solution is smooth. Only the error budget asks for them."""
 
 
 @dataclass(frozen=True)
@@ -63,6 +65,9 @@ class Checks(Protocol):
 
     def likely_cause(self) -> str:
         """The best guess at why some other output does not seem to converge."""
+
+    def further_warnings(self, errors: Floats, mean: Floats, std: Floats) -> list[str]:
+        """Of what no estimate includes, if it matters only beside errors as small as these."""
 
 
 class ForwardModel(Protocol):

@@ -72,14 +72,15 @@ class PDE(Sequence[DiscreteModel]):
         self, points: Floats, fidelity: int = 0, keep_solution: bool = False, enrich: bool = True
     ) -> Iterator[Evaluation | Failed]:
         order = self._order
-        for found in self.checks.solve(points, fidelity, keep_solution, enrich):
+        for found, corrections in self.checks.solve(points, fidelity, keep_solution, enrich):
             if isinstance(found, Unsolved):
                 yield Failed(str(found))
                 continue
             details = self._settings | {"iterations": found.iterations}
-            yield Evaluation(
-                found.values[order], found.errors[order], found.deficits[order], details, found.u
+            values, errors, deficits = (
+                each[order] for each in (found.values, found.errors, found.deficits)
             )
+            yield Evaluation(values, errors, deficits, details, found.u, corrections[order])
 
     def ill_posed(self, points: Floats, fidelity: int = 0) -> list[int]:
         return self[fidelity % len(self)].nonpositive(points)

@@ -34,6 +34,8 @@ def solve_tasks(
             "errors": found.errors[order].tolist(),
             "deficits": found.deficits[order].tolist(),
         }
+        if isinstance(found.corrections, np.ndarray) and found.corrections.any():
+            details["corrections"] = found.corrections[order].tolist()
         yield position, Outcome(tuple(found.values[order].tolist()), details, found.solution)
 
 
@@ -80,7 +82,11 @@ class CampaignEvaluator:
         if isinstance(self.model, Simulator):
             for record in records:
                 self.model.adopt_output_names(record.details["outputs"])
-        rows = [(r.values, r.details["errors"], r.details["deficits"]) for r in records]
+        none = [0.0] * len(self.model.output_names)
+        rows = [
+            (r.values, *(r.details.get(key, none) for key in ("errors", "deficits", "corrections")))
+            for r in records
+        ]
         table = np.array(rows, dtype=float)[:, :, np.argsort(_by_name(self.model))]
         return Evaluations(*table.transpose(1, 0, 2))
 

@@ -21,8 +21,12 @@ def write_mesh(
     random: np.random.Generator,
     sides: Mapping[str, Where],
     kept: Where = lambda x: np.ones(len(x), dtype=bool),
+    placed: Callable[[Floats], Floats] = lambda x: x,
 ) -> str:
-    """Triangles or quadrilaterals, at random, or tetrahedra. Tests are made at the centres."""
+    """Triangles or quadrilaterals, at random, or tetrahedra.
+
+    Tests are made at the centres, before the lattice is `placed`.
+    """
     dimension = len(axes)
     vertices = np.reshape(np.meshgrid(*axes, indexing="ij"), (dimension, -1)).T
     numbers = np.arange(len(vertices)).reshape([len(axis) for axis in axes])
@@ -37,7 +41,7 @@ def write_mesh(
     shake = random.uniform(-0.15, 0.15, vertices.shape) * [axis[1] - axis[0] for axis in axes]
     shake[facets] = 0
     groups = {name: facets[on(vertices[facets].mean(axis=1))] for name, on in sides.items()}
-    path.write_text(_format_2(vertices + shake, groups, cells))
+    path.write_text(_format_2(placed(vertices + shake), groups, cells))
     return str(path)
 
 

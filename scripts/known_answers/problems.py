@@ -46,7 +46,7 @@ class Draw:
         counts = [12, 16, 20, 25, 32, 48, 64, 100] if self.dimension == 2 else [6, 8, 11, 12, 16]
         return {"cells": [int(self.random.choice(counts))] * self.dimension}
 
-    def gmsh(self, lower: list[float], sides: dict[str, Where], **kept: Where) -> dict[str, Any]:
+    def gmsh(self, lower: list[float], sides: dict[str, Where], **kept: Any) -> dict[str, Any]:
         """From `lower` to 1 in x and y, and from 0 to 1 in z."""
         count = int(self.random.integers(*((4, 13) if self.dimension == 2 else (2, 5))))
         lower = [*lower, 0][: self.dimension]

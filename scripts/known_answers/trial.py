@@ -41,7 +41,8 @@ class InMemory:
                     raise NodesFailed(result.cause)
                 self.solved[keys[row]] = result
         found = [self.solved[key] for key in keys]
-        return Evaluations(*np.stack([(e.values, e.errors, e.deficits) for e in found], axis=1))
+        table = [np.broadcast_arrays(e.values, e.errors, e.deficits, e.corrections) for e in found]
+        return Evaluations(*np.stack(table, axis=1))
 
     def solutions(self, names: Sequence[str], fidelity: int, entries: slice) -> Floats:
         raise KeyError("No solution is kept.")

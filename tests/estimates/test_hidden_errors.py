@@ -212,3 +212,16 @@ def test_an_output_that_is_zero_only_because_its_cause_was_missed():
     assert trial.surrogate.expansion.mean[0] == 0
     assert not trial.has_converged
     assert 0.5 < ratios(trial, lambda s: [0.02 * s[0]])[0] < 3
+
+
+def test_a_sudden_fall_of_the_differences_is_checked_on_a_finer_mesh(monkeypatch):
+    """The heated layer has 7 cells, which the coarser meshes can only make 3 and 1."""
+    monkeypatch.setattr("diffusion_uq.forward.checks._SPARE_UNKNOWNS", 10_000)
+    study = LEVEL | {
+        "equation": {"source": 0.0},
+        "regions": {"heated": {"box": [[0, 0], [7 / 16, 1]], "source": 1.0}},
+        "boundary": {"right": {"value": 0.0}, "elsewhere": {"flux": 0.0}},
+        "outputs": {"g": {"kind": "average", "region": "heated"}},
+    }
+    trial = Trial.of(study, {"mesh.cells": 16, "grid.level": 5})
+    assert 0.9 < ratios(trial, lambda s: [7 / 16 * (9 / 16 + 7 / 48) / s[0]])[0] < 1.5

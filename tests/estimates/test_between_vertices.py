@@ -1,0 +1,107 @@
+"""Point values and peaks, whose interpolation errors jump about from mesh to mesh."""
+
+import numpy as np
+import pytest
+from known_answers import problems
+from known_answers.meshes import write_mesh
+from known_answers.trial import Trial
+from running import models, summary
+
+import diffusion_uq
+from diffusion_uq.fem.mesh import box_mesh
+from diffusion_uq.fem.patches import Patches
+from diffusion_uq.fem.points import point_weights
+from diffusion_uq.fem.recovery import PointRecovery
+
+LEVEL = {"inputs": {"k": {"distribution": "uniform", "low": 1, "high": 2}}}
+
+
+def recovered(mesh, point, u):
+    """By the quadratic alone, and with its correction."""
+    weights = point_weights(mesh, point)
+    corners = np.flatnonzero(weights)
+    recovery = PointRecovery(Patches(mesh, {}, np.arange(0)), point, corners, weights[corners])
+    value = (weights + recovery.deficit()) @ u
+    return value, value + recovery.correction(u)
+
+
+@pytest.mark.parametrize("dimension", [2, 3])
+def test_a_quartic_is_recovered_exactly(dimension):
+    random = np.random.default_rng(dimension)
+    mesh = box_mesh([0] * dimension, random.uniform(1, 1000, dimension), [6] * dimension)
+    sides = mesh.vertices.max(axis=0)
+    point, slopes = random.uniform(0.35, 0.65, dimension), random.uniform(1, 2, dimension)
+    plain, corrected = recovered(mesh, point * sides, (mesh.vertices / sides @ slopes) ** 4)
+    assert corrected == pytest.approx((point @ slopes) ** 4, rel=1e-10)
+    assert plain != pytest.approx(corrected, rel=1e-5)
+
+
+def test_the_order_of_a_point_value_shows_on_coarse_meshes(tmp_path):
+    draw = problems.Draw(np.random.default_rng([1221, 14, 7]), 3, tmp_path / "mesh.msh")
+    study, truth = problems.tensor(draw)
+    diffusion_uq.run(study | {"grid": {"level": 3}}, tmp_path / "out", quiet=True)
+    found = summary(tmp_path / "out")["outputs"]["p"]
+    error = found["mean"] - truth([1.0])[1] * np.log(1.4 / 0.6) / 0.8  # the mean of 1 / s
+    assert "4x4x4, 8x8x8, 16x16x16" in found["error_budget"]["mesh"]["basis"]
+    assert 0.8 < found["mean_error"] / abs(error) < 2
+
+
+def peak(study, **output):
+    """At k = 1, on the study's own mesh: the value at the vertices, and with its deficit."""
+    model = models(LEVEL | study | {"outputs": {"m": output}})
+    found = next(model.evaluate(np.ones((1, 1)), enrich=False))
+    return found.values[0], found.values[0] + found.deficits[0]
+
+
+@pytest.mark.parametrize(("cells", "contrast", "right"), [(4, 1, 1 / 32), (8, 100, 0.0)])
+def test_no_peak_is_fitted_across_a_change_of_material(cells, contrast, right):
+    """A layer of width 1/4 is heated. It is insulated on the left, or else held at u = 0."""
+    heated = {"box": [[0, 0], [0.25, 1]], "coefficient": 1 / contrast, "source": 1.0}
+    left = {"flux": 0.0} if right else {"value": 0.0}
+    study = {
+        "mesh": {"cells": cells},
+        "equation": {"source": 0.0},
+        "regions": {"heated": heated, "rest": {"box": [[0.25, 0], [1, 1]], "coefficient": "k"}},
+        "boundary": {"left": left, "right": {"value": 0.0}, "elsewhere": {"flux": 0.0}},
+    }
+    # u = contrast (c x - x^2 / 2) in the layer, whose flux c - 1/4 continues to the right.
+    c = (contrast / 32 + 3 / 16) / (contrast / 4 + 3 / 4)
+    exact = right + 3 / 16 if right else contrast * c**2 / 2
+    assert peak(study, kind="max")[1] == pytest.approx(exact, rel=1e-8)
+
+
+def ramp(x):
+    return x[:, 0] + 0.3 * x[:, 1] - 0.2 * x[:, -1]
+
+
+def linear(tmp_path, dimension, seed, box):
+    """u = ramp(x), which any mesh has exactly."""
+    axes = [np.linspace(0, 1, 5)] * dimension
+    file = write_mesh(tmp_path / "m.msh", axes, np.random.default_rng(seed), {})
+    return {
+        "mesh": {"file": file},
+        "equation": {"source": 0.0},
+        "boundary": {"elsewhere": {"value": ramp}},
+        "regions": {"all": {"coefficient": "k"}, "Probe": {"box": box.tolist()}},
+    }
+
+
+@pytest.mark.parametrize(("dimension", "seed"), [(2, 0), (2, 1), (2, 2), (3, 0), (3, 1)])
+@pytest.mark.parametrize("kind", ["max", "min"])
+def test_an_extreme_over_a_box_that_cuts_cells_stays_in_the_box(tmp_path, dimension, seed, kind):
+    random = np.random.default_rng(seed)
+    box = random.uniform([[-0.2], [0.6]], [[0.4], [1.1]], (2, dimension))
+    corners = np.reshape(np.meshgrid(*box.clip(0, 1).T), (dimension, -1)).T
+    _, found = peak(linear(tmp_path, dimension, seed, box), kind=kind, region="probe")
+    assert found == pytest.approx(getattr(np, kind)(ramp(corners)), abs=1e-7)
+
+
+def test_the_error_of_a_vertex_just_outside_a_box_is_stated(tmp_path):
+    """On all meshes the greatest value is at (1/2, 0), a vertex of cells that the box cuts."""
+    study = LEVEL | linear(tmp_path, 2, 0, np.array([[0, 0], [0.49, 0.99]]))
+    study["boundary"] = {"elsewhere": {"value": lambda x: x[:, 0] - x[:, 1]}}
+    study["outputs"] = {"m": {"kind": "max", "region": "probe"}}
+    trial = Trial.of(study, {"grid.level": 1})
+    error = trial.surrogate.expansion.mean[0] - 0.49
+    assert error > 0.005
+    assert trial.estimates(0)["total"] == pytest.approx(error, rel=0.05)
