@@ -1,1 +1,1 @@
-"""What a run will cost in time and memory, found before any solve."""
+"""What a run will cost in time and memory, found from sizes or from a short pilot run."""
