@@ -2,10 +2,12 @@
 
 import os
 import signal
+import sys
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from types import FrameType
+from typing import Any
 
 
 class Interrupted(BaseException):
@@ -19,7 +21,7 @@ class Interruption:
         self.requested = False
         self._forced = False
         self._allowed = False
-        self._raised = False
+        self._raised = self._was_ignored = False
         self._thread_with_handlers: int | None = None
 
     def check(self) -> None:
@@ -64,16 +66,25 @@ class Interruption:
                 signal.raise_signal(number)
             elif not self._forced:
                 notify(signal.Signals(number))
-            elif self._allowed and not self._raised:
-                self._raised = True
+            elif self._allowed and (self._was_ignored or not self._raised):
+                self._raised, self._was_ignored = True, False
                 raise Interrupted
 
-        previous = {}
+        def ignored(unraisable: Any) -> None:
+            """No exception leaves a callback from C, such as the compiler's. So force it again."""
+            if isinstance(unraisable.exc_value, Interrupted):
+                self._was_ignored, self._forced = True, False
+            else:
+                usual_hook(unraisable)
+
+        previous, usual_hook = {}, sys.unraisablehook
         if threading.current_thread() is threading.main_thread():
             previous = {n: signal.signal(n, handle) for n in (signal.SIGINT, signal.SIGTERM)}
-            self._thread_with_handlers = threading.get_ident()
+            self._thread_with_handlers, sys.unraisablehook = threading.get_ident(), ignored
         try:
             yield
         finally:
+            if previous:
+                sys.unraisablehook = usual_hook
             for number, handler in previous.items():
                 signal.signal(number, signal.SIG_DFL if handler is None else handler)

@@ -131,11 +131,26 @@ def test_with_nowhere_to_write_it_compiles_and_names_the_remedy(tmp_path, monkey
 def test_of_several_that_start_together_one_compiles(tmp_path, monkeypatch, capsys):
 
     def is_compiling(folder):
+        was_ready = (folder / "ready").exists()
         time.sleep(0.2)
-        return not (folder / "ready").exists()
+        (folder / "ready").touch()
+        return not was_ready
 
     monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
     monkeypatch.setattr(loading, "_compile", is_compiling)
     with ThreadPoolExecutor(4) as pool:
         assert sum(pool.map(lambda _: loading.load.__wrapped__(), range(4))) == 1
     assert capsys.readouterr().err.count("Compiling") == 1
+
+
+@pytest.mark.parametrize("is_stored", [True, False])
+def test_only_a_whole_cache_is_marked_as_ready(tmp_path, monkeypatch, is_stored):
+    def njit(*_, cache=False, **__):
+        if cache and not is_stored:
+            raise OSError("No space left on device")
+        return lambda function: function
+
+    kernels.load()
+    monkeypatch.setattr("numba.njit", njit)
+    loading._compile(tmp_path)
+    assert (tmp_path / "ready").exists() == is_stored

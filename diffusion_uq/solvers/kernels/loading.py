@@ -16,6 +16,7 @@ from typing import Any
 
 import numpy as np
 
+_READY = "ready"  # The file that marks a folder as whole.
 _PATIENCE = 120.0  # Seconds to wait for another process that is compiling.
 
 
@@ -32,14 +33,11 @@ def load() -> Kernels:
     if folder is None:
         _say("Compiling the solver. Set NUMBA_CACHE_DIR to a writable folder to do this only once.")
         return _compile(None)
-    if not (ready := folder / "ready").exists():
+    if not (ready := folder / _READY).exists():
         with _locked(folder / "lock"):  # Of the ranks that start together, one compiles.
             if not ready.exists():
                 _say("Compiling the solver. This happens once, and takes up to half a minute.")
-                kernels = _compile(folder)
-                with suppress(OSError):
-                    ready.touch()
-                return kernels
+                return _compile(folder)
     return _compile(folder)
 
 
@@ -49,8 +47,10 @@ def _compile(folder: Path | None) -> Kernels:
     from diffusion_uq.solvers.kernels.options import OPTIONS
 
     numba: Any = import_module("numba")
+    is_stored = True
 
     def compiled(kernel: Any) -> Any:
+        nonlocal is_stored
         function = kernel.py_func
         *arguments, _ = typing.get_type_hints(function, include_extras=True).values()
         # With a signature, no later call can start another compilation.
@@ -58,7 +58,8 @@ def _compile(folder: Path | None) -> Kernels:
         if folder is not None:
             with suppress(Exception):  # A full disk or a damaged file costs only time.
                 return numba.njit(signature, cache=True, nogil=True, **OPTIONS)(function)
-            (folder / "ready").unlink(missing_ok=True)
+            is_stored = False
+            (folder / _READY).unlink(missing_ok=True)
             for path in folder.glob("*/*.nb?"):
                 path.unlink(missing_ok=True)
         return numba.njit(signature, nogil=True, **OPTIONS)(function)
@@ -66,9 +67,13 @@ def _compile(folder: Path | None) -> Kernels:
     before, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
     try:
         entries = assembly.assemble, networks.multiply, conjugate_gradients.solve
-        return Kernels(*map(compiled, entries))
+        kernels = Kernels(*map(compiled, entries))
     finally:
         numba.config.CACHE_DIR = before
+    if folder is not None and is_stored:
+        with suppress(OSError):
+            (folder / _READY).touch()
+    return kernels
 
 
 def _numba_type(hint: Any) -> Any:
