@@ -80,7 +80,7 @@ class Progress:
         left = self._seconds_left() if done else 0.0
         if done and now - self._history[-1][0] > _FIRST_GAP + left:  # The estimate has failed.
             text += f", waiting for {busy}" if (busy := name_busy_ranks()) else ""
-        elif done and self._foreseeable:
+        elif self._history[0][1] and self._foreseeable:  # The first results include the set-up.
             text += f", about {duration(left)} left"
         if self._on_terminal or self._in_notebook:
             (self._display if self._in_notebook else self._draw)(text)
@@ -98,7 +98,9 @@ class Progress:
 
     def _seconds_left(self) -> float:
         """By the rate over the later half of the work so far, which leaves out the set-up."""
-        while len(self._history) > 2 and self._history[1][1] <= self._done // 2:
+        while len(self._history) > 2 and (
+            self._history[1][1] <= self._done // 2 or not self._history[0][1]
+        ):
             self._history.popleft()
         (then, done_then), (now, done) = self._history[0], self._history[-1]
         return (self._total - done) * (now - then) / (done - done_then)

@@ -17,7 +17,7 @@ def test_a_long_run_logs_a_few_lines_whose_estimate_leaves_out_the_set_up(monkey
     shown.finish(1000)
     assert capsys.readouterr().err.splitlines() == [
         "grid: 1,000 to solve on 4 ranks, 5 already stored",
-        "grid: 1 of 1,000 after 100 s, about 27 h 45 min left",
+        "grid: 1 of 1,000 after 100 s",
         "grid: 101 of 1,000 after 3 min, about 15 min left",
         "grid: 301 of 1,000 after 7 min, about 12 min left",
         "grid: 701 of 1,000 after 13 min, about 5 min left",
