@@ -69,7 +69,9 @@ class GridTable(Table):
                 size = sizes.of_simplex(
                     self.level, np.array(self.anisotropy or [1.0] * inputs), scheme
                 )
-            index_sets.check_size(size.terms, inputs)
+            # Only for these is the count of nodes known to be no overestimate.
+            is_sure = self.rule == "gauss" and not self.anisotropy
+            index_sets.check_size(size.nodes if is_sure else size.terms, inputs)
         return size
 
 

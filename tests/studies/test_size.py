@@ -11,6 +11,7 @@ from running import COMMAND, command, table
 
 import diffusion_uq
 from diffusion_uq import memory
+from diffusion_uq.errors import InputError
 from diffusion_uq.study.grid import GridTable
 
 UNIT = {"distribution": "uniform"}
@@ -103,6 +104,11 @@ def test_what_cannot_fit_is_forecast_and_refused_without_being_built(scratch, ch
         assert "has 1.6 GB (ulimit -v is 2.0 GB" in message
         assert remedy in message
     assert not list(scratch.iterdir())
+
+
+def test_a_grid_past_the_limit_is_refused_by_its_size_alone():
+    with pytest.raises(InputError, match="too large: at least 7"):
+        GridTable.model_validate({"level": 14}).size(5)
 
 
 @pytest.mark.parametrize("verb", ["check", "run"])
