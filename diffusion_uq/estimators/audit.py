@@ -14,7 +14,7 @@ from diffusion_uq.estimators.estimate import Estimate
 from diffusion_uq.estimators.evaluator import Evaluator
 from diffusion_uq.estimators.extra_solves import ExtraSolves
 from diffusion_uq.estimators.mesh_error import MeshStudy, no_limit
-from diffusion_uq.estimators.richardson import TINY, rms
+from diffusion_uq.estimators.richardson import TINY, is_regular, rms
 from diffusion_uq.estimators.surrogate import Surrogate
 from diffusion_uq.forward.interface import Checks
 
@@ -79,8 +79,10 @@ class Audit:
             with suppress(NodesFailed, InputError):
                 if finest >= 2 and not misses_data:
                     study = MeshStudy(self._model, self._checks, 0, finest)
-                    measured = study.estimate(self._extra, surrogate)
-                    mesh = mesh if measured.obstacles else measured
+                    if not (measured := study.estimate(self._extra, surrogate)).obstacles:
+                        # A point value may only seem to stall, for want of its corrections.
+                        order = study.compare(self._extra).convergence.order
+                        mesh, stalled = measured, stalled & ~is_regular(order)
                 grid, _ = grid_error.from_extra_solves(self._extra, surrogate, count, finest)
                 grid = grid.at_least(result.grid_error / _PESSIMISM)
         mesh = replace(mesh, obstacles=no_limit(self._model, self._checks, stalled))
@@ -97,7 +99,8 @@ class Audit:
         worst = _worst(result, mesh, grid)
         if result.converged:
             return "tolerance" if worst <= self._tolerance else REFUTED
-        return "tolerance" if is_measured and worst <= _SURELY * self._tolerance else result.reason
+        is_met = is_measured and worst <= _SURELY * self._tolerance
+        return "tolerance" if is_met else "finest fidelity"
 
     def _misses_data(self, finest: int) -> bool:
         return finest > 0 and any(map(self._checks.variants, _window(finest)))

@@ -42,13 +42,18 @@ class MeshStudy:
         """Of the first comparison. Any others come out of the model's spare work."""
         return self._price(self._top, self._points)
 
-    def estimate(self, extra: ExtraSolves, surrogate: Surrogate) -> Estimate:
-        if not self._points:
-            return Estimate(None, "a solve on a finer mesh would cost too much beside this run")
+    def compare(self, extra: ExtraSolves) -> Comparison:
+        """The last comparison that is worth its price."""
         for top in range(self._top, len(self._hierarchy)):
             found = Comparison.solve(extra, self._checks, self._window(top), self._points)
             if self._price(top + 1, self._points) > self._worth(found):
                 break
+        return found
+
+    def estimate(self, extra: ExtraSolves, surrogate: Surrogate) -> Estimate:
+        if not self._points:
+            return Estimate(None, "a solve on a finer mesh would cost too much beside this run")
+        found = self.compare(extra)
         (own,) = extra.solve([(self._mesh, extra.well_posed(np.arange(self._points)))])
         values = own.comparable if surrogate.is_multi_index else own.values
         estimate = found.estimate(values, surrogate.expansion.mean, surrogate.expansion.std)

@@ -46,6 +46,14 @@ def test_the_order_of_a_point_value_shows_on_coarse_meshes(tmp_path):
     assert 0.8 < found["mean_error"] / abs(error) < 2
 
 
+def test_a_smooth_point_value_that_seems_to_stall_is_not_said_to_diverge(tmp_path):
+    study, truth = problems.tensor(problems.Draw(np.random.default_rng(109), 2, tmp_path / "m.msh"))
+    trial = Trial.of(study | {"accuracy": {"tolerance": 0.02, "min_cells": 4, "max_cells": 16}})
+    assert trial.surrogate.adaptation.diverges[1]
+    assert (trial.has_converged, trial.warnings) == (True, [])
+    assert 0.8 < trial.estimates(1)["total"] / trial.true_errors(truth)["total"][1] < 2
+
+
 def peak(study, **output):
     """At k = 1, on the study's own mesh: the value at the vertices, and with its deficit."""
     model = models(LEVEL | study | {"outputs": {"m": output}})
