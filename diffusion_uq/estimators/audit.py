@@ -10,7 +10,7 @@ from diffusion_uq.arrays import Floats
 from diffusion_uq.errors import InputError, NodesFailed
 from diffusion_uq.estimators import grid_error
 from diffusion_uq.estimators.comparison import POINTS, Comparison
-from diffusion_uq.estimators.estimate import Estimate
+from diffusion_uq.estimators.estimate import Estimate, total
 from diffusion_uq.estimators.evaluator import Evaluator
 from diffusion_uq.estimators.extra_solves import ExtraSolves
 from diffusion_uq.estimators.mesh_error import MeshStudy, no_limit
@@ -87,6 +87,9 @@ class Audit:
                 grid = grid.at_least(result.grid_error / _PESSIMISM)
         mesh = replace(mesh, obstacles=no_limit(self._model, self._checks, stalled))
         reason = self._reason(result, mesh, grid, is_measured=grid is not own)
+        moments = result.expansion.mean, result.expansion.std
+        if reason == "tolerance" and self._checks.is_too_flat(total([mesh, grid]), *moments):
+            reason = "flat sides"
         return replace(surrogate, mesh_error=mesh, grid_error=grid, stopped_by=reason)
 
     def _reason(
@@ -119,7 +122,7 @@ class Audit:
 def _worst(result: spam.Adaptation, *parts: Estimate) -> float:
     """The greatest error of any output, relative to its RMS. One that is mere noise is ignored."""
     size = np.hypot(result.expansion.mean, result.expansion.std)
-    errors = np.linalg.norm([part.errors for part in parts if part.errors is not None], axis=0)
+    errors = total(parts)
     matters = np.maximum(size, errors) > _NEGLIGIBLE * size.max()
     return float(np.max(errors[matters] / (size[matters] + TINY), initial=0))
 

@@ -11,7 +11,7 @@ from diffusion_uq.errors import InputError, NodesFailed
 from diffusion_uq.estimators import grid_error
 from diffusion_uq.estimators.comparison import POINTS
 from diffusion_uq.estimators.decay import Decay
-from diffusion_uq.estimators.estimate import Estimate
+from diffusion_uq.estimators.estimate import Estimate, total
 from diffusion_uq.estimators.evaluator import Evaluator
 from diffusion_uq.estimators.extra_solves import ExtraSolves
 from diffusion_uq.estimators.mesh_error import MeshStudy
@@ -72,9 +72,8 @@ def error_budget(evaluate: Evaluator, surrogate: Surrogate) -> Budget:
         sources = {"mesh": mesh, "grid": grid, "solver": solver}
     warnings = [*of_the_mesh(model, mesh), *of_the_grid(model, surrogate, grid, solved)]
     if checks:
-        known = np.hypot.reduce([e.errors for e in sources.values() if e.errors is not None])
         mean, std = surrogate.expansion.mean, surrogate.expansion.std
-        warnings += checks.further_warnings(known, mean, std)
+        warnings += checks.further_warnings(total(sources.values()), mean, std)
     return Budget(sources, surrogate.decay, warnings)
 
 

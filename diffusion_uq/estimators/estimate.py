@@ -1,7 +1,7 @@
 """One source's share of the error."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
@@ -34,3 +34,8 @@ class Estimate:
 
     def at_least(self, floor: Floats) -> Self:
         return self if self.errors is None else replace(self, errors=np.maximum(self.errors, floor))
+
+
+def total(parts: Iterable[Estimate]) -> Floats:
+    """The root sum of squares of those that are known."""
+    return np.asarray(np.linalg.norm([p.errors for p in parts if p.errors is not None], axis=0))

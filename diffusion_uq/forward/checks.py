@@ -120,12 +120,20 @@ class MeshChecks:
             *self._of_curves(self._notable, np.inf),
         ]
 
-    def further_warnings(self, errors: Floats, mean: Floats, std: Floats) -> list[str]:
+    def is_too_flat(self, errors: Floats, mean: Floats, std: Floats) -> bool:
+        accuracy = self._study.accuracy
+        allowed = (accuracy.tolerance if accuracy else 1) * np.hypot(mean, std)
+        left = np.maximum(allowed - errors, allowed / 2)
+        return bool((self._shape_errors(mean, std) > left).any())
+
+    def _shape_errors(self, mean: Floats, std: Floats) -> Floats:
         if not self._curve:
-            return []
-        sizes = np.hypot(mean - datums(self._models[0]), std)
-        shares = np.divide(errors, sizes, out=np.ones_like(sizes), where=sizes > 0)
-        return self._of_curves(shares.min(), self._notable)
+            return np.zeros_like(mean)
+        return np.asarray(self._curve.share * np.hypot(mean - datums(self._models[0]), std))
+
+    def further_warnings(self, errors: Floats, mean: Floats, std: Floats) -> list[str]:
+        matters = (self._shape_errors(mean, std) > errors).any()
+        return self._of_curves(0, self._notable) if matters else []
 
     def _of_curves(self, low: float, high: float) -> list[str]:
         return [curve.warning for curve in [self._curve] if curve and low < curve.share <= high]

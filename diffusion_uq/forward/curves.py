@@ -29,8 +29,9 @@ class Curve:
         return (
             f"{self.what} looks curved near {self.near.round(6).tolist()}, but the mesh has flat "
             "sides there, and refinement keeps them. That may move the outputs by about "
-            f"{100 * self.share:.2g}%, which the error budget and the tolerance leave out. If it "
-            "is a curve, mesh it more finely in Gmsh: halving its cells leaves a quarter of that."
+            f"{100 * self.share:.2g}%, which is not in the error budget. Mesh the curve more "
+            "finely in Gmsh: halving its cells leaves a quarter of that. If you mean a polygon, "
+            "give each of its sides two cells or more."
         )
 
 

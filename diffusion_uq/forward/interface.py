@@ -66,6 +66,9 @@ class Checks(Protocol):
     def likely_cause(self) -> str:
         """The best guess at why some other output does not seem to converge."""
 
+    def is_too_flat(self, errors: Floats, mean: Floats, std: Floats) -> bool:
+        """Whether flat sides that stand for curves take more of the tolerance than is left."""
+
     def further_warnings(self, errors: Floats, mean: Floats, std: Floats) -> list[str]:
         """Of what no estimate includes, if it matters only beside errors as small as these."""
 

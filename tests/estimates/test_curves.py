@@ -66,12 +66,13 @@ def stated_share(warnings):
     return float(warning.split("by about ")[1].split("%")[0]) / 100
 
 
-def test_a_coarse_disc_is_warned_of_before_any_solve(tmp_path):
+def test_a_coarse_disc_is_warned_of_before_any_solve_and_meets_no_tight_tolerance(tmp_path):
     study = annulus(tmp_path, 10, 0.1) | {"accuracy": {"tolerance": 5e-3}}
     trial = Trial.of(study)
     exact = np.pi / 16 * (1 - 4 * 0.1**2 + 3 * 0.1**4 - 4 * 0.1**4 * np.log(0.1)) / 1.005
     error = 1 - trial.surrogate.expansion.mean[0] / exact
     assert error > 0.03
+    assert trial.surrogate.stopped_by == "flat sides"
     assert stated_share(models(study).warnings()) == pytest.approx(error, rel=0.2)
     assert trial.warnings == models(study).warnings()
 
