@@ -19,6 +19,8 @@ _PROBES = 16  # Inputs at which the effect of what the mesh cannot carry is gaug
 _MOST_MISMATCH = 0.25  # Between the coarse mesh's mean and the run's, over the output's RMS.
 _ROUNDING = 1e-9
 
+NEAR_ZERO = "the omitted modes took the coefficient to zero or near it"
+
 
 class WholeField(Protocol):
     """A cheap model in which the part that a truncated field omits can be put back.
@@ -68,9 +70,11 @@ class Shifts:
             errors = np.maximum(errors, np.abs(values))
             notes.append("this output's mean on that mesh is far from the run's, so trust neither")
         else:
+            hidden: dict[str, list[str]] = {}
             for k in np.flatnonzero(3 * errors > np.abs(values)):
                 cause = "sampling noise" if noise[k] > bias[k] else "variation finer than the mesh"
-                notes.append(f"{cause} hides the shift of the {('mean', 'standard deviation')[k]}")
+                hidden.setdefault(cause, []).append(("the mean", "the standard deviation")[k])
+            notes += [f"{why} hides the shift of {' and '.join(of)}" for why, of in hidden.items()]
         return entry("; ".join(notes), [*values.tolist(), *errors.tolist()])
 
 
@@ -120,12 +124,9 @@ def truncation_shifts(model: WholeField, means: Floats, samples: int, seed: int 
 def _basis(model: WholeField, solved: int, samples: int, held: int) -> str:
     notes = [f"from {solved} antithetic pairs of solves on {model.name}"]
     if held:
-        notes.append(
-            f"in {held} of them the longer series took a to zero or near it, "
-            "and a was held at a tenth of its truncated value"
-        )
+        notes.append(f"{NEAR_ZERO} in {held} of {solved} samples, where it was kept positive")
     if solved < samples:
-        notes.append(f"{samples - solved} more had no solution, and were left out")
+        notes.append(f"{samples - solved} more samples had no solution, and were left out")
     return "; ".join(notes)
 
 

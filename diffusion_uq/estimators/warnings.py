@@ -11,7 +11,8 @@ from diffusion_uq.estimators.surrogate import Surrogate
 from diffusion_uq.estimators.tails import implausible_quantiles
 from diffusion_uq.forward.interface import ForwardModel
 
-_OTHERWISE = 'Refine the grid, or use accuracy.method = "sampling", which needs no smoothness.'
+_SAMPLING = 'accuracy.method = "sampling" with an accuracy.tolerance'
+_OTHERWISE = f"Refine the grid, or use {_SAMPLING}, which needs no smoothness."
 
 
 def _not_estimated(source: str, estimate: Estimate) -> str:
@@ -50,19 +51,20 @@ def of_the_grid(
         if _is_wide_lognormal(law)
     ]
     if wide and (errors > 1e-9 * decay.size).any():
+        # The PDE takes an input as it is, so only a user's own model can take its logarithm.
+        own = "" if model.checks else ", or make the logarithm the input"
         yield (
             f"the law of {', '.join(wide)} is a wide lognormal. Its polynomials cannot approximate "
-            "every function, so an expansion may converge to a wrong limit. Use a gamma law, make "
-            'the logarithm the input, or use accuracy.method = "sampling".'
+            f"every function, so an expansion may converge to a wrong limit. Use {_SAMPLING}{own}."
         )
     tails = implausible_quantiles(surrogate.expansion, solved, errors, bool(surrogate.adaptation))
     for k, name in enumerate(model.output_names):
         if slow[k]:
             yield (
-                f"the coefficients of {name} do not decay: the grid's last layer adds "
-                f"{decay.rate[k]:.0%} or more of what the one before it did. The output may not "
-                "be smooth in the inputs, or the grid is too coarse. Trust neither the surrogate "
-                f"nor its grid error yet. {_OTHERWISE}"
+                f"the coefficients of {name} do not decay, so raising the grid's level barely "
+                "helps. The output may not be smooth in the inputs, or may need a far finer grid. "
+                f"Trust neither the surrogate nor its grid error. Use {_SAMPLING}, which needs no "
+                "smoothness."
             )
         elif is_deceptive[k] and not surrogate.adaptation:
             yield (

@@ -64,16 +64,24 @@ class Raster:
 def _best_cut(mesh: Mesh) -> tuple[int, float]:
     """The axis to cut across, and the share of the way along it.
 
-    The slice should meet the most regions, and then be large. Of about equal ones, the first wins.
+    The slice should meet the most regions, and then have a long outline, which shows the shape.
+    Of about equal ones, the first wins.
     """
-    corners = [(x[mesh.geometry.t] - x.min()) / np.ptp(x) for x in mesh.vertices.T]
-    low, high = (np.array([bound(x, axis=0) for x in corners]) for bound in (np.min, np.max))
-    sides = (high - low) * np.ptp(mesh.vertices, axis=0)[:, None]
-    cuts, regions, areas = list(product(_CUTS, (2, 1, 0))), [], []
+    size = np.ptp(mesh.vertices, axis=0)
+    shares = (mesh.vertices - mesh.vertices.min(axis=0)) / size
+    cells, facets = (
+        np.array([bound(shares[rows], axis=1) for bound in (np.min, np.max)])
+        for rows in (mesh.cells, mesh.facets)
+    )
+    sides = (facets[1] - facets[0]) * size
+    cuts, regions, outlines = list(product(_CUTS, (2, 1, 0))), [], []
     for share, axis in cuts:
-        met = (low[axis] < share + 1e-9) & (high[axis] > share + 1e-9)
-        regions.append(sum(met[cells].any() for cells in mesh.regions.values()))
-        areas.append(np.delete(sides[:, met], axis, axis=0).prod(axis=0).sum())
-    scores = np.where(np.equal(regions, max(regions)), areas, 0)
+        met, crossed = (
+            (low[:, axis] < share + 1e-9) & (high[:, axis] > share + 1e-9)
+            for low, high in (cells, facets)
+        )
+        regions.append(sum(met[own].any() for own in mesh.regions.values()))
+        outlines.append(np.hypot(*np.delete(sides[crossed], axis, axis=1).T).sum())
+    scores = np.where(np.equal(regions, max(regions)), outlines, 0)
     share, axis = cuts[np.argmax(scores >= 0.7 * scores.max())]
     return axis, share

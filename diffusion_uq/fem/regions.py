@@ -23,7 +23,10 @@ Mask = NDArray[np.bool_]
 def _ordered(box: list[list[float]]) -> list[list[float]]:
     low, high = box
     if len(low) != len(high) or not np.less(low, high).all():
-        raise ValueError("box should be [lower corner, upper corner].")
+        raise ValueError(
+            "should be [lower corner, upper corner], as in [[x0, y0], [x1, y1]] with x0 < x1 and "
+            f"y0 < y1, not {box}."
+        )
     return box
 
 

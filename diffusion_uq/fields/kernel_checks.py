@@ -46,6 +46,12 @@ def require_stationary(kernel: Kernel, domain: Domain) -> None:
         raise InputError(NO_VARIANCE)
 
 
+def variance_range(kernel: Kernel, domain: Domain) -> tuple[float, float]:
+    """The least and greatest k(x, x) at sample points."""
+    found = variances(kernel, domain.centre + sample_points(domain.dim) * domain.sides)
+    return float(found.min()), float(found.max())
+
+
 def _is_stationary(kernel: Kernel, domain: Domain) -> bool:
     """Whether covariances stay the same when both positions move alike."""
     centre, sides, t = domain.centre, domain.sides, sample_points(domain.dim)

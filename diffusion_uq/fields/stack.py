@@ -14,6 +14,7 @@ from diffusion_uq.errors import InputError
 
 _BLOCK = 2**22  # Numbers.
 _FEWEST = 3
+_MOST_CONTRAST = 1e15  # No solver copes with more, and markers of no data lie beyond.
 _SAVE = "Save the stack as numpy.save does, from an array of real numbers."
 
 
@@ -69,18 +70,37 @@ class Stack:
         places = np.unravel_index(cells, self.shape[1:])
         block: Any = (slice(start, stop), *places)
         values = np.asarray(self._open()[block], dtype=np.float64)
+
+        def first(wrong: np.typing.NDArray[np.bool_]) -> str:
+            row, column = np.argwhere(wrong)[0]
+            index = [start + row, *(axis[column] for axis in places)]
+            return f"{self.name}[{', '.join(map(str, index))}] is {values[row, column]:g}"
+
         usable = np.isfinite(values) & (values > 0 if self.lognormal else True)
         if not usable.all():
-            row, column = np.argwhere(~usable)[0]
-            found, index = values[row, column], [start + row, *(axis[column] for axis in places)]
             remedy = (
                 "A lognormal field takes the values of a itself, which are positive, not of log a. "
                 "Fill any cells that are marked as having no data."
-                if math.isfinite(found)
+                if math.isfinite(values[~usable][0])
                 else "Every cell needs a finite value, also outside the domain."
             )
-            raise InputError(f"{self.name}[{', '.join(map(str, index))}] is {found:g}. {remedy}")
+            raise InputError(f"{first(~usable)}. {remedy}")
+        marked = np.abs(values) > _MOST_CONTRAST * self._typical
+        if self.lognormal:
+            marked |= values < self._typical / _MOST_CONTRAST
+        if marked.any():
+            raise InputError(
+                f"{first(marked)}, where a typical value is {self._typical:.3g}. "
+                "Fill any cells that are marked as having no data."
+            )
         return np.log(values, out=values) if self.lognormal else values
+
+    @cached_property
+    def _typical(self) -> float:
+        """The median size in the first realisation, zeros aside."""
+        sizes = np.abs(np.asarray(self._open()[0], dtype=np.float64))
+        sizes = sizes[np.isfinite(sizes) & (sizes > 0)]
+        return float(np.median(sizes)) if sizes.size else math.nan
 
     def _open(self) -> np.typing.NDArray[Any]:
         try:

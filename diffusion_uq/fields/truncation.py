@@ -45,8 +45,8 @@ class Truncation:
         at_best = math.fsum(kept) + (self.limit - len(kept)) * kept[-1]
         if self.share is not None and at_best < self.share * trace:
             raise InputError(
-                f"variance_share = {self.share} needs more than the limit of {self.limit:,} terms; "
-                f"{len(kept)} terms hold {kept.sum() / trace:.4g}. "
+                f"variance_share = {self.share} needs more than the limit of {self.limit:,} terms, "
+                f"which hold a share of at most {at_best / trace:.4g}. "
                 f"Lower the share, {OR_SAMPLE}"
             )
 

@@ -13,6 +13,7 @@ from diffusion_uq.fem.system import System
 from diffusion_uq.fields import AffineCoefficient, Coefficient, LognormalCoefficient
 from diffusion_uq.forward.composite import CompositeField, Places
 from diffusion_uq.forward.meshes import MeshPlan
+from diffusion_uq.forward.parts import Part
 from diffusion_uq.forward.positivity import Positive, support_of
 from diffusion_uq.solvers import METHODS, Limits, Solver
 from diffusion_uq.study.tables import Study
@@ -90,7 +91,12 @@ class DiscreteModel:
             positive.require(nodes)
 
     def warnings(self) -> list[str]:
-        return [warning for positive in self._positives for warning in positive.warnings()]
+        found = [warning for positive in self._positives for warning in positive.warnings()]
+        for part in self.field.parts:
+            found += (
+                part.table.warnings(part.key, part.expansion, part.domain) if part.table else []
+            )
+        return found
 
     @cached_property
     def _positives(self) -> list[Positive]:
@@ -103,16 +109,20 @@ class DiscreteModel:
         ]
         for part, piece in zip(self.field.parts, self.pieces, strict=True):
             if isinstance(piece, AffineCoefficient) and part.key not in named:
-                key, where = part.key, f" of regions.{part.region}" if part.region else ""
-                remedy = (
-                    f"Lower {key}.std or {key}.terms, raise {key}.mean, or use "
-                    f'{key}.kind = "lognormal".'
-                    if part.table
-                    else f"Correct {key}."
-                )
-                if part.table and part.table.realisations:  # It has no std or mean to change.
-                    remedy = f'Use {key}.kind = "lognormal".'
+                where = f" of regions.{part.region}" if part.region else ""
                 positives.append(
-                    Positive(f"the coefficient{where}", remedy, piece, part.columns, inputs)
+                    Positive(f"the coefficient{where}", _remedy(part), piece, part.columns, inputs)
                 )
         return positives
+
+
+def _remedy(part: Part) -> str:
+    """For a part that is not positive. It names only keys that the part has."""
+    key, table = part.key, part.table
+    if table is None:
+        return f"Correct {key}."
+    if table.realisations:
+        return f'Use {key}.kind = "lognormal".'
+    if table.mode:
+        return f"Raise {key}.mean, or keep its inputs in a narrower range."
+    return f'Lower {key}.std or {key}.terms, raise {key}.mean, or use {key}.kind = "lognormal".'

@@ -47,7 +47,8 @@ def draw_field(directory: Path, parts: list[dict[str, Any]]) -> FieldDrawings:
             for part in parts[: words.MOST_PLOTTED]
             if part["eigenvalues"]
         }
-        modes, samples = tiles(pictures, "mode", signed=True), tiles(pictures, "sample")
+        modes = tiles(pictures, "mode", signed=True)
+        samples = tiles(pictures, "sample", one_scale=True)
     return FieldDrawings(spectra, modes, samples)
 
 

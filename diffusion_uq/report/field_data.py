@@ -1,6 +1,5 @@
 """The page's sections on the measurements or realisations behind each random field."""
 
-import re
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -11,7 +10,7 @@ from matplotlib.ticker import MaxNLocator
 
 from diffusion_uq.arrays import Floats
 from diffusion_uq.report import field_words
-from diffusion_uq.report.images import plot_url
+from diffusion_uq.report.images import normal_of, plot_url
 from diffusion_uq.report.style import COLOURS
 from diffusion_uq.results import folder
 
@@ -38,8 +37,7 @@ def sections(directory: Path, summary: dict[str, Any]) -> list[dict[str, Any]]:
 
 def _map(axes: Axes, points: Floats, image: Floats, extent: Floats, title: str) -> None:
     """In three dimensions the title names the slice, and the points are projected onto it."""
-    cut = re.search(r", at ([xyz]) = ", title)
-    plane = [axis for axis in range(3) if "xyz"[axis] != (cut[1] if cut else "z")]
+    plane = [axis for axis in range(3) if "xyz"[axis] != normal_of(title)]
     left, right, bottom, top = extent
     drawn = axes.imshow(image, origin="lower", extent=(left, right, bottom, top), aspect="auto")
     if len(points):

@@ -8,7 +8,7 @@ from diffusion_uq.atomic import replacing
 from diffusion_uq.pictures import Pictures
 from diffusion_uq.report import field_data, field_words, page
 from diffusion_uq.report.drawings import FieldDrawings, OutputDrawings, draw_field, draw_outputs
-from diffusion_uq.report.images import tiles
+from diffusion_uq.report.images import normal_of, tiles
 from diffusion_uq.report.sampling import draw_samples
 from diffusion_uq.report.style import journal_style, save
 from diffusion_uq.results import folder
@@ -41,7 +41,8 @@ def _solution(pictures: Pictures) -> Figure:
     left, right, bottom, top = pictures.extent
     for axes, (caption, image) in zip(figure.subplots(1, 2), pictures.images.items(), strict=True):
         drawn = axes.imshow(image, origin="lower", extent=(left, right, bottom, top), aspect="auto")
-        axes.set(title=caption.capitalize(), xlabel="x", ylabel="y")
+        across, up = (axis for axis in "xyz" if axis != normal_of(caption))
+        axes.set(title=caption.capitalize(), xlabel=across, ylabel=up)
         axes.set_box_aspect(image.shape[0] / image.shape[1])
         axes.locator_params(nbins=4)
         figure.colorbar(drawn)

@@ -3,6 +3,7 @@
 import base64
 import io
 import math
+import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -38,8 +39,9 @@ class Tile:
     colours: str
 
     @classmethod
-    def of(cls, caption: str, image: Floats, signed: bool = False) -> "Tile":
-        known = image[np.isfinite(image)]
+    def of(cls, caption: str, image: Floats, signed: bool, scale: Floats) -> "Tile":
+        """The colours span the values in `scale`."""
+        known = scale[np.isfinite(scale)]
         low, high = (float(known.min()), float(known.max())) if known.size else (0.0, 0.0)
         if signed:
             high = max(-low, high)
@@ -54,12 +56,23 @@ class Tile:
         return cls(caption, _url("image/png", buffer), low, high, stops)
 
 
-def tiles(pictures: Pictures | None, start: str = "", signed: bool = False) -> list[Tile]:
+def tiles(
+    pictures: Pictures | None, start: str = "", signed: bool = False, one_scale: bool = False
+) -> list[Tile]:
     """Of the pictures whose captions start so."""
     images = pictures.images if pictures else {}
+    chosen = {name: image for name, image in images.items() if name.startswith(start)}
+    together = np.array(list(chosen.values()))
     return [
-        Tile.of(name, image, signed) for name, image in images.items() if name.startswith(start)
+        Tile.of(name, image, signed, together if one_scale else image)
+        for name, image in chosen.items()
     ]
+
+
+def normal_of(caption: str) -> str:
+    """The axis that a picture does not show. In three dimensions its caption names the slice."""
+    cut = re.search(r", at ([xyz]) = ", caption)
+    return cut[1] if cut else "z"
 
 
 def _url(kind: str, buffer: io.BytesIO) -> str:

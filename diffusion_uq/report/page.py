@@ -11,6 +11,9 @@ from diffusion_uq.report import field_words, truncation, words
 from diffusion_uq.report.drawings import SAMPLES, FieldDrawings, OutputDrawings
 from diffusion_uq.report.images import Tile
 
+# A browser would break a line at the minus of an exponent. Only the last group is running text.
+_POWER = re.compile(r"<(pre|title|style)>.*?</\1>|<[^>]*>|([-+]?\d[\d.]*e-\d+)", re.DOTALL)
+
 
 def render(
     summary: dict[str, Any],
@@ -26,7 +29,7 @@ def render(
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    return environment.get_template("page.html").render(
+    page = environment.get_template("page.html").render(
         summary=summary,
         title=summary["study"].get("title", summary["name"]),
         words=words,
@@ -42,6 +45,7 @@ def render(
         solution=solution,
         study=_as_toml(summary["study"]),
     )
+    return _POWER.sub(lambda m: f'<span class="number">{m[2]}</span>' if m[2] else m[0], page)
 
 
 def _output(name: str, numbers: dict[str, Any], drawings: OutputDrawings) -> dict[str, Any]:

@@ -25,7 +25,15 @@ def lines(output: dict[str, Any]) -> list[str]:
     entry = output["error_budget"]["truncation"]
     doubts = entry["basis"].split("; ")[entry["mean_shift"] is not None :]
     rows = [f"  {moment:<19}{shift}" for moment, shift in found.items()]
-    return ["Shift by the modes that the field omits", *rows, *(f"  ({d})" for d in doubts)]
+    remarks = "; ".join(filter(None, [omitted(output), "not in the total"]))
+    heading = f"Shift by the modes that the field omits ({remarks})"
+    return [heading, *rows, *(f"  ({d})" for d in doubts)]
+
+
+def omitted(output: dict[str, Any]) -> str:
+    """Empty if nothing is truncated."""
+    share = output["error_budget"].get("truncated_variance")
+    return f"{100 * share:.3g}% of its variance" if share else ""
 
 
 def advice(output: dict[str, Any]) -> str:

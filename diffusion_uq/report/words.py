@@ -14,6 +14,7 @@ SOURCES = {"mesh": "mesh", "grid": "sparse grid", "sampling": "sampling", "solve
 NOT_ESTIMATED = "not estimated"
 MOST_PLOTTED = 12
 _NEGLIGIBLE = 1e-11
+_SMALL_PROBABILITY = 0.05
 
 
 def error(value: float | None) -> str:
@@ -43,8 +44,11 @@ def exceedance(output_name: str, entry: dict[str, Any]) -> tuple[str, str]:
     event = f"P({output_name} > {entry['threshold']:.12g})"
     if entry["probability"] is not None:
         return event, with_error(entry["probability"], entry["error"])
-    bound = "" if entry["error"] is None else f": under {entry['error']:.1e}"
-    return event, f"too small to resolve{bound}"
+    if (bound := entry["error"]) is None or bound >= 1:
+        return event, "not resolved"
+    if bound > _SMALL_PROBABILITY:
+        return event, f"not resolved: it may be as large as {bound:.2g}"
+    return event, f"too small to resolve: under {bound:.1e}"
 
 
 def plotted(outputs: Iterable[str]) -> list[str]:
@@ -68,10 +72,13 @@ def sources(budget: dict[str, Any]) -> dict[str, str]:
 
 def total(output: dict[str, Any]) -> str:
     """The whole error, and its share of the output's RMS."""
+    share = relative_total(output)
+    return error(output["error_budget"]["total"]) + (f" ({share})" if share else "")
+
+
+def relative_total(output: dict[str, Any]) -> str:
     value, size = output["error_budget"]["total"], math.hypot(output["mean"], output["std"])
-    if value is None or not size:
-        return error(value)
-    return f"{error(value)} ({error(value / size)} of the output's RMS)"
+    return f"{error(value / size)} of the output's RMS" if value is not None and size else ""
 
 
 def verdict(output: dict[str, Any]) -> str:
@@ -81,38 +88,21 @@ def verdict(output: dict[str, Any]) -> str:
     size = math.hypot(output["mean"], output["std"])
     if budget["total"] is not None and budget["total"] <= _NEGLIGIBLE * size:
         return "All of these are negligible."
+    source = SOURCES[budget["largest"]]
     scope = "" if budget["total"] is not None else " of those estimated"
     scope += " in the budget" * bool(truncation.advice(output) and not scope)
-    return f"The largest{scope} comes from the {SOURCES[budget['largest']]}: {budget['remedy']}."
+    return f"The largest error{scope} comes from the {source}: {budget['remedy']}."
 
 
 def omissions(summary: dict[str, Any]) -> list[str]:
     """What no output's error budget covers."""
-    notes = _of_the_model(summary)
+    notes = []
+    if "model" in summary["study"]:
+        notes.append("Your model's values are taken as exact: its own error is not in the budget.")
     if summary["method"] == "sampling":
         notes.append(
             f"An event with a probability under {3 / summary['levels'][0]['samples']:.1g} may "
             "have been missed by all samples, and is then in no stated error."
-        )
-    return notes
-
-
-def _of_the_model(summary: dict[str, Any]) -> list[str]:
-    if "model" in summary["study"]:
-        return ["Your model's values are taken as exact: its own error is not in the budget."]
-    share = next(iter(summary["outputs"].values()))["error_budget"]["truncated_variance"]
-    notes = [f"The variance that the field's truncation leaves out is {NOT_ESTIMATED}."]
-    if share == 0 or summary["field"].get("parts") == []:
-        notes = []
-    elif share is not None:
-        notes = [
-            f"The field's truncation leaves out {100 * share:.3g}% of its variance, which is not "
-            "in the error budget's total."
-        ]
-    if "file" in summary["study"]["mesh"]:
-        notes.append(
-            "The domain has the flat sides of the mesh file. Their distance from a curved boundary "
-            f"causes an error that is {NOT_ESTIMATED}."
         )
     return notes
 
@@ -129,8 +119,10 @@ def digits(output: dict[str, Any], of_spread: int) -> int:
 
 def size(summary: dict[str, Any]) -> str:
     meshes = [mesh["name"] for mesh in summary["meshes"]]
-    nouns = ["sample"] if summary["method"] == "sampling" else ["input", "term", "node"]
-    counts = ", ".join(counted(summary[f"{noun}s"], noun) for noun in nouns)
+    nouns = {"inputs": "input", "terms": "polynomial term", "nodes": "node"}
+    if summary["method"] == "sampling":
+        nouns = {"samples": "sample"}
+    counts = ", ".join(counted(summary[key], noun) for key, noun in nouns.items())
     if not meshes:
         return counts
     where = f"the mesh {meshes[0]}"

@@ -11,12 +11,14 @@ T = TypeVar("T")
 
 
 def nearest(word: str, valid: Iterable[str]) -> str:
-    """A sentence that names the valid word most like `word`, and lists the others."""
+    """A sentence that lists the valid words, and names the one like `word` if any is close."""
     names = list(valid)
     if not names:
         return "There are none."
-    best = max(names, key=lambda name: difflib.SequenceMatcher(None, word, name).ratio())
-    return f"The nearest valid one is {best!r} (of {', '.join(names)})."
+    folded = {name.lower(): name for name in names}
+    if close := difflib.get_close_matches(word.lower(), folded, n=1):
+        return f"The nearest valid one is {folded[close[0]]!r} (of {', '.join(names)})."
+    return f"Choose from {', '.join(names)}."
 
 
 def choice(*valid: str) -> BeforeValidator:

@@ -52,7 +52,7 @@ def _to_refine_further(study: Study, stopped_by: str) -> str:
     table = "accuracy" if study.accuracy else "grid"
     budgets = "accuracy.max_solves or accuracy.max_work" if study.accuracy else "grid.max_nodes"
     return {
-        "tolerance": f"lower {table}.tolerance",
+        "tolerance": f"{table}.tolerance is met, so lower it only if you need more digits",
         "unfinished": "run the same command again",
         "budget": f"raise {budgets}",
         "finest fidelity": "raise accuracy.max_cells",

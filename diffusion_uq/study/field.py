@@ -1,16 +1,17 @@
 """The [field] table, and the random field that it describes."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import partial
 
 import numpy as np
 
 from diffusion_uq import fields
 from diffusion_uq.arrays import Floats
-from diffusion_uq.settings import (
-    evaluate,
-)
+from diffusion_uq.errors import InputError
+from diffusion_uq.fields.kernel_checks import variance_range
+from diffusion_uq.fields.truncation import OR_SAMPLE
+from diffusion_uq.settings import UserFunction, evaluate
 from diffusion_uq.study.data_file import DataFile
 from diffusion_uq.study.field_keys import FieldKeys
 from diffusion_uq.study.inputs import (
@@ -18,6 +19,10 @@ from diffusion_uq.study.inputs import (
     StandardLaws,
     input_group,
 )
+
+_LITTLE_VARIANCE = 0.2
+_SHORT = 0.02  # A correlation length under this share of the domain may be in other units.
+_NEARLY_ONE = 1.05
 
 
 class FieldTable(FieldKeys):
@@ -54,7 +59,45 @@ class FieldTable(FieldKeys):
             expand = partial(fields.conditioned_expansion, kriging, own)
         else:
             expand = partial(fields.karhunen_loeve, self.kernel(), own)
-        return expand(terms=self.terms, variance_share=self.variance_share)
+        try:
+            return expand(terms=self.terms, variance_share=self.variance_share)
+        except InputError as error:
+            if self.length is None:
+                raise
+            raise InputError(f"{error}{self._beside(own, 'units' not in str(error))}") from None
+
+    def warnings(
+        self, key: str, expansion: fields.KarhunenLoeve | None, domain: Callable[[], fields.Domain]
+    ) -> Iterator[str]:
+        """Of what is valid, but unlikely to be meant. `key` is the table's place in the study."""
+        for k, entry in enumerate(self.inputs if isinstance(self.inputs, list) else []):
+            if problem := entry.half_given():
+                yield f"{key}.inputs[{k}] {problem}"
+        if expansion and isinstance(self.terms, int) and expansion.captured < _LITTLE_VARIANCE:
+            yield (
+                f"{key}.terms = {self.terms} keeps only {100 * expansion.captured:.2g}% of the "
+                "field's variance, so the results leave out most of its randomness."
+                f"{self._beside(domain())} To keep more, raise {key}.terms"
+                + ("." if self.realisations else f", {OR_SAMPLE}")
+            )
+        if isinstance(self.covariance, UserFunction):
+            low, high = variance_range(self.covariance, domain())
+            if not low / _NEARLY_ONE <= 1 <= high * _NEARLY_ONE:
+                found = " to ".join(dict.fromkeys([f"{low:.3g}", f"{high:.3g}"]))
+                spread = "std" if self.log_variance is None else "log_variance"
+                yield (
+                    f"{key}.covariance has the variance k(x, x) = {found}, not 1. That multiplies "
+                    f"the variance that {key}.{spread} gives. Divide the kernel by its variance."
+                )
+
+    def _beside(self, domain: fields.Domain, of_units: bool = True) -> str:
+        """Sentences that compare the correlation length, if there is one, with the domain."""
+        if self.length is None:
+            return ""
+        length, size = (" by ".join(f"{x:.4g}" for x in xs) for xs in (self.length, domain.sides))
+        is_short = min(self.length) < _SHORT * domain.sides.max()
+        units = " Check that both are in the same units." if is_short and of_units else ""
+        return f" The correlation length is {length}, in a domain of {size}.{units}"
 
     def build(self, expansion: fields.KarhunenLoeve | None) -> fields.Field:
         """`expansion` is what `expand` returned."""

@@ -8,7 +8,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Annotated, Any, Self
 
 import scipy
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from diffusion_uq.errors import InputError
 from diffusion_uq.settings import Table, UserFunction, nearest, or_function
@@ -25,6 +25,16 @@ STANDARD_LAWS: dict[str, Callable[[], Any]] = {
 }
 
 _INTERVAL = {"uniform": {"low": -1.0, "high": 1.0}, "beta": {"low": 0.0, "high": 1.0}}
+_PLACING = _INTERVAL | {"normal": {"mean": 0.0, "std": 1.0}}
+
+_BY_MOMENTS: dict[str, Callable[[float, float], dict[str, float]]] = {
+    "gamma": lambda mean, cv: {"a": cv**-2, "scale": mean * cv**2},
+    "lognorm": lambda mean, cv: {
+        "s": math.sqrt(math.log1p(cv**2)),
+        "scale": mean / math.hypot(1, cv),
+    },
+}
+"""SciPy's parameters, from the mean and the coefficient of variation."""
 
 
 @dataclass(frozen=True)
@@ -49,7 +59,7 @@ class Input(Table, extra="allow"):
     """Any continuous law of `scipy.stats`, by its name and parameters there.
 
     Uniform and beta laws take `low` and `high` instead of `loc` and `scale`, and the normal law
-    takes `mean` and `std`.
+    takes `mean` and `std`. Gamma and lognormal laws may be given by those two alone.
     """
 
     __pydantic_extra__: dict[str, float] = Field(init=False)
@@ -69,13 +79,13 @@ class Input(Table, extra="allow"):
             hint = nearest(name, ["uniform", "normal", "beta", "gamma", "lognorm", "triang"])
             raise ValueError(f"distribution {name!r} is not a law of scipy.stats. {hint}")
         shapes = (family.shapes or "").replace(",", " ").split()
-        placing = {"mean": 0.0, "std": 1.0} if name == "normal" else {"loc": 0.0, "scale": 1.0}
-        placing = _INTERVAL.get(name, placing)
-        given = self.__pydantic_extra__
-        for key in given.keys() - {*shapes, *placing}:
-            raise ValueError(
-                f"unknown key {key!r}. {nearest(key, [*shapes, *placing, 'name', 'count'])}"
-            )
+        placing, given = self._placing, self.__pydantic_extra__
+        moments = ["mean", "std"] if name in _BY_MOMENTS else []
+        keys = [*shapes, *placing, *moments, "name", "count"]
+        for key in given.keys() - keys:
+            raise ValueError(f"unknown key {key!r}. {nearest(key, keys)}")
+        if moments and not (given and given.keys().isdisjoint(moments)):
+            given = _from_moments(name, given, shapes[0])
         if missing := [shape for shape in shapes if shape not in given]:
             raise ValueError(f"the {name} distribution needs {' and '.join(missing)}.")
         location, scale = (given.get(key, default) for key, default in placing.items())
@@ -83,11 +93,51 @@ class Input(Table, extra="allow"):
             scale -= location
         if scale <= 0:
             first, second = placing
-            raise ValueError(f"{second} should exceed {first if name in _INTERVAL else 0}.")
+            unsaid = (
+                "" if placing.keys() <= given.keys() or name not in _INTERVAL else " Give both."
+            )
+            raise ValueError(f"{second} should exceed {first if name in _INTERVAL else 0}.{unsaid}")
         law = family(*(given[shape] for shape in shapes), loc=location, scale=scale)
         if math.isnan(law.support()[0]):
             raise ValueError(f"the {name} distribution cannot have {given}.")
         return law
+
+    @property
+    def _placing(self) -> dict[str, float]:
+        """The two keys that shift and stretch the law, with their defaults."""
+        return _PLACING.get(self.distribution.lower(), {"loc": 0.0, "scale": 1.0})
+
+    def half_given(self) -> str | None:
+        """What to tell one who gave a parameter beside which the other's default is unlikely."""
+        given, (first, second) = self.__pydantic_extra__, self._placing
+        if second not in given and given.get(first, 0) not in (0, self._placing[first]):
+            said, unsaid = first, second
+        elif second in given and first not in given and self._placing[first]:
+            said, unsaid = second, first
+        else:
+            return None
+        return (
+            f"has {said} = {given[said]:g} but no {unsaid}, whose default of "
+            f"{self._placing[unsaid]:g} is unlikely to be meant. Give {unsaid} too."
+        )
+
+
+def _from_moments(name: str, given: dict[str, float], shape: str) -> dict[str, float]:
+    if given.keys() != {"mean", "std"}:
+        raise ValueError(
+            f"the {name} distribution needs either mean and std, or {shape} and scale."
+        )
+    mean, std = given["mean"], given["std"]
+    if mean <= 0 or not 1e-100 < std / mean < 1e100:
+        raise ValueError("mean and std should exceed 0. They are those of the input, not its log.")
+    return _BY_MOMENTS[name](mean, std / mean)
+
+
+def _whole(entry: Input) -> Input:
+    """A field's inputs only get a warning, since the first release accepted them."""
+    if problem := entry.half_given():
+        raise ValueError(problem)
+    return entry
 
 
 def _as_function(entries: Any) -> Any:
@@ -110,7 +160,7 @@ if TYPE_CHECKING:
 else:
     InputList, InputTable = (
         Annotated[or_function(Annotated[kind, Field(min_length=1)]), BeforeValidator(_as_function)]
-        for kind in (list[Input], dict[str, Input])
+        for kind in (list[Input], dict[str, Annotated[Input, AfterValidator(_whole)]])
     )
 
 

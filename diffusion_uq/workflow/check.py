@@ -19,6 +19,7 @@ from diffusion_uq.forecast.solves import forecast_solves
 from diffusion_uq.forward.pde import PDE
 from diffusion_uq.study.grid import SAMPLE
 from diffusion_uq.study.tables import Study
+from diffusion_uq.workflow import statement
 from diffusion_uq.workflow.plan import Plan, goal_of
 
 _START_SECONDS = 3.0
@@ -32,16 +33,19 @@ def forecast(plan: Plan) -> str:
     lines = {"study": study.title or plan.loaded.name, "inputs": f"{len(names)}"}
     if 0 < len(names) <= _NAMES_SHOWN:
         lines["inputs"] += f" ({', '.join(names)})"
+    lines |= statement.laws(names, plan.model.inputs)
+    if isinstance(plan.model, PDE):
+        lines |= statement.equation(plan.model[0])
     if study.is_sampled:
         return _as_table(lines | _of_sampling(plan))
     if isinstance(plan.grid, spam.Grid):
         nodes, count = plan.grid.nodes, len(plan.grid.nodes)
         lines["nodes"] = f"{count:,} ({scheme})"
-        lines["terms"] = f"{len(plan.grid.degrees):,}"
+        lines["polynomial terms"] = f"{len(plan.grid.degrees):,}"
     else:
         first = plan.grid.first_batch
         nodes, count = first.nodes if first else np.empty((0, len(names))), 1000
-        lines["nodes"] = lines["terms"] = f"chosen as the run goes ({scheme})"
+        lines["nodes"] = lines["polynomial terms"] = f"chosen as the run goes ({scheme})"
     if isinstance(plan.model, PDE):
         lines |= _of_the_pde(study, plan.model, nodes, count)
     else:
@@ -59,7 +63,10 @@ def forecast_by_sizes(footprint: Footprint) -> str:
     grid, solver = footprint.grid, footprint.solver
     lines = {"inputs": f"{footprint.inputs}"}
     if grid:
-        lines |= {"nodes": f"about {grid.nodes:,.0f}", "terms": f"about {grid.terms:,.0f}"}
+        lines |= {
+            "nodes": f"about {grid.nodes:,.0f}",
+            "polynomial terms": f"about {grid.terms:,.0f}",
+        }
     if solver:
         lines["unknowns"] = f"about {solver.vertices:,}"
     return _as_table(lines | _memory(footprint))
@@ -73,7 +80,8 @@ def _memory(footprint: Footprint, when: str = "", word: str = "roughly") -> dict
 
 
 def _as_table(lines: dict[str, str]) -> str:
-    return "\n".join(f"{name:<19}{text}" for name, text in lines.items())
+    rows = (f"{name:<18} {text}".replace("\n", "\n" + 19 * " ") for name, text in lines.items())
+    return "\n".join(rows)
 
 
 def _of_sampling(plan: Plan) -> dict[str, str]:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from diffusion_uq.errors import InputError
-from diffusion_uq.estimators.truncation import entry, truncation_shifts
+from diffusion_uq.estimators.truncation import NEAR_ZERO, entry, truncation_shifts
 from diffusion_uq.forward.parts import Part
 from diffusion_uq.forward.pde import PDE
 from diffusion_uq.forward.truncation import CoarseWholeField, truncated_parts
@@ -24,8 +24,10 @@ def add_truncation(plan: Plan, summary: dict[str, Any], directory: Path) -> None
     entries: list[Any] = [None] * len(summary["outputs"])
     if isinstance(plan.model, PDE) and (parts := truncated_parts(plan.model)):
         stored = None if plan.loaded.files.has_callables else _stored(summary, directory)
-        remedy = {"remedy": _remedy(parts)}
-        entries = [each | remedy for each in stored or _estimated(plan.model, summary)]
+        entries = [
+            each | {"remedy": _remedy(parts, NEAR_ZERO in each["basis"])}
+            for each in stored or _estimated(plan.model, summary)
+        ]
     for output, own in zip(summary["outputs"].values(), entries, strict=True):
         output["error_budget"]["truncation"] = own
     summary["timings"]["error_budget"] += time.perf_counter() - started
@@ -39,19 +41,27 @@ def _estimated(pde: PDE, summary: dict[str, Any]) -> list[dict[str, Any]]:
             model = CoarseWholeField(pde, work)
             shifts = truncation_shifts(model, means, model.samples)
     except Exception as error:  # Whatever the cause, the run's own results stand.
-        return [entry(f"not estimated: {error}")] * len(means)
+        cause = str(error).strip().partition("\n")[0]
+        return [entry(f"not estimated: {cause}")] * len(means)
     return [shifts.of(k) for k in range(len(means))]
 
 
-def _remedy(parts: list[Part]) -> str:
+def _remedy(parts: list[Part], nears_zero: bool) -> str:
+    """More modes can make an affine field negative, and all of them are Gaussian and unbounded."""
     tables = {part.key: part.table for part in parts if part.table}
     keys = [f"{key}.{'terms' if t.terms else 'variance_share'}" for key, t in tables.items()]
     remedy = f"raise {' or '.join(keys)}"
-    if not any(isinstance(table.covariance, str) for table in tables.values()):
-        return remedy
+    affine = [f"{key}.kind" for key, table in tables.items() if table.kind == "affine"]
     are_normal = all(table.distribution == "normal" for table in tables.values())
-    laws = "" if are_normal else " and normal inputs"
-    return f'{remedy}, or use terms = "all" with [accuracy]{laws}'
+    laws = "" if are_normal else ' with distribution = "normal"'
+    if any(table.distribution == "uniform" for table in tables.values()):
+        laws += ' (three times the variance of "uniform")'
+    if affine and nears_zero:
+        kinds = " and ".join(f'{key} = "lognormal"' for key in affine)
+        return f"use {kinds}{laws}, which stays positive with more modes, and then {remedy}"
+    if affine or not any(isinstance(table.covariance, str) for table in tables.values()):
+        return remedy
+    return f'{remedy}, or use [accuracy] and terms = "all"{laws}'
 
 
 def _stored(summary: dict[str, Any], directory: Path) -> list[dict[str, Any]] | None:

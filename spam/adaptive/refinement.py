@@ -256,5 +256,11 @@ def adapt(
     """
     refinement = Refinement(inputs, tolerance, max_evaluations, rule, growth)
     while (batch := refinement.ask()) is not None:
-        refinement.tell(f(batch.nodes.copy()))
+        values, shape = f(batch.nodes.copy()), batch.nodes.shape
+        if np.shape(values)[:1] != shape[:1]:
+            raise ValueError(
+                f"f gets all points at once, shape (n, d) = {shape}, and must return one row for "
+                f"each, not shape {np.shape(values)}: write s[:, 0] for the first input"
+            )
+        refinement.tell(values)
     return refinement.result()

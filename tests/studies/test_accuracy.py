@@ -66,7 +66,7 @@ def test_what_is_not_estimated_says_so(tmp_path):
     budget = summary(tmp_path)["outputs"]["g"]["error_budget"]
     assert [budget["grid"]["error"], budget["total"]] == [None] * 2
     assert budget["truncated_variance"] is None
-    assert ended.out.count("not estimated") == 3
+    assert ended.out.count("not estimated") == 2
 
 
 @pytest.mark.parametrize("field", [{"python": "fine.py:a"}, {"mode": "fine.py:mode", "mean": 1}])

@@ -38,6 +38,23 @@ def test_the_papers_run_advises_more_terms_first(tmp_path):
     for text in (ended.out, (tmp_path / "report.html").read_text()):
         assert f"{budget['truncation']['mean_shift']:+.1e}" in text
         assert text.index("truncation moves the mean") < text.index(budget["remedy"])
+    # Six terms of this affine field are ill-posed, and all of them more so.
+    assert budget["truncation"]["remedy"].startswith('use field.kind = "lognormal" with distr')
+    assert ended.out.count("of its variance") == 1
+
+
+def test_only_a_lognormal_field_is_advised_to_keep_all_terms(tmp_path):
+    assert completed(tmp_path, overrides={"field.std": 0.01})["remedy"] == "raise field.terms"
+    lognormal = {"field.kind": "lognormal", "field.distribution": "normal"}
+    assert completed(tmp_path, overrides=lognormal, nodes=9)["remedy"].endswith('terms = "all"')
+
+
+def test_a_long_cause_of_failure_is_cut_to_its_first_line(tmp_path, monkeypatch):
+    def fail(*_):
+        raise OSError("cannot load\nbecause of much else")
+
+    monkeypatch.setattr(truncation, "truncation_shifts", fail)
+    assert completed(tmp_path)["basis"] == "not estimated: cannot load"
 
 
 def test_a_repeated_run_reuses_the_shifts_and_a_failure_is_only_reported(tmp_path, monkeypatch):

@@ -91,7 +91,7 @@ def test_a_mesh_file_agrees_with_a_longer_series():
 
 def test_a_series_that_turns_negative_says_what_was_used():
     (entry,) = estimated("paper", {"mesh.cells": 8, "field.terms": 1, "field.std": 0.15})
-    assert "a was held at a tenth of its truncated value" in entry["basis"]
+    assert "samples, where it was kept positive" in entry["basis"]
     assert entry["mean_shift"] > 0
 
 
