@@ -6,6 +6,7 @@ import scipy
 
 import spam
 from diffusion_uq import InputError
+from diffusion_uq.fem.raster import Raster
 from diffusion_uq.fields import Stack
 from diffusion_uq.pictures import Pictures
 from diffusion_uq.ranks import World
@@ -147,3 +148,9 @@ def test_a_function_of_one_point_is_told_that_it_gets_all():
 def test_samples_can_share_a_colour_scale():
     pictures = Pictures(np.arange(4.0), {"a": np.array([[1.0, 2]]), "b": np.array([[3, np.nan]])})
     assert [(tile.low, tile.high) for tile in tiles(pictures, one_scale=True)] == [(1, 3)] * 2
+
+
+def test_the_heat_sink_is_sliced_across_its_fins():
+    mesh = prepare(World(), "heat-sink", {"grid.level": 0}).pde.field.mesh
+    top = Raster.over(mesh).inside[-1].astype(int)
+    assert np.count_nonzero(np.diff(top, prepend=0) == 1) == 5
