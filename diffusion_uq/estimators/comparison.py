@@ -45,18 +45,19 @@ class Comparison:
     @classmethod
     def solve(cls, extra: ExtraSolves, checks: Checks, meshes: Sequence[int], count: int) -> Self:
         places, variants = extra.well_posed(np.arange(count)), list(map(checks.variants, meshes))
-        wanted = [*meshes, *(each for group in variants for each in group or ())]
-        found = dict(zip(wanted, extra.solve([(each, places) for each in wanted]), strict=True))
         is_smooth = not any(variants)
+        plain = checks.steadier(meshes) if is_smooth else meshes
+        wanted = [*plain, *(each for group in variants for each in group or ())]
+        found = dict(zip(wanted, extra.solve([(each, places) for each in wanted]), strict=True))
         levels = [
             MeshValues(
                 extra.model.fidelities[mesh].name,
                 extra.model.fidelities[mesh].spacing,
-                found[mesh].comparable + is_smooth * found[mesh].corrections,
+                found[own].comparable + is_smooth * found[own].corrections,
                 None if group is None else [found[each].comparable for each in group],
-                _precision(found[mesh]),
+                _precision(found[own]),
             )
-            for mesh, group in zip(meshes, variants, strict=True)
+            for mesh, own, group in zip(meshes, plain, variants, strict=True)
         ]
         return cls(levels)
 

@@ -2,12 +2,15 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
 from diffusion_uq.arrays import Integers
+from diffusion_uq.fem.boundary import Boundary
 from diffusion_uq.fem.mesh import Mesh
 from diffusion_uq.fem.regions import Region, Sites
+from diffusion_uq.fem.topology import find_rows
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,6 +21,13 @@ class Patches:
     regions: Mapping[str, Region]
     walls: Integers
     """The vertices of conditions inside the domain."""
+
+    @classmethod
+    def of(cls, boundary: Boundary, regions: Mapping[str, Region]) -> Self:
+        mesh = boundary.mesh
+        groups = [patch.rows for patch in boundary.patches if mesh.embedded]
+        inner = [rows.ravel() for rows in groups if (find_rows(mesh.facets, rows) < 0).any()]
+        return cls(mesh, regions, np.concatenate([np.arange(0), *inner]))
 
     def holding(self, vertices: Integers) -> Integers:
         """The cells that have all of these vertices."""

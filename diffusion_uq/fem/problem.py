@@ -1,6 +1,6 @@
 """A problem as the user states it, and its discretization on a mesh."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -11,8 +11,10 @@ from diffusion_uq.fem.affine import Affine
 from diffusion_uq.fem.boundary import Boundary, Condition
 from diffusion_uq.fem.mesh import Mesh
 from diffusion_uq.fem.outputs import Output
+from diffusion_uq.fem.patches import Patches
 from diffusion_uq.fem.quadrature import Quadrature, cell_quadrature, distinct_cells
 from diffusion_uq.fem.quantities import Columns, Quantity
+from diffusion_uq.fem.recovery import PointRecovery
 from diffusion_uq.fem.regions import Region, Sites, Tensor, as_matrix
 from diffusion_uq.fem.setting import Setting, weights_at
 from diffusion_uq.fem.stiffness import Anisotropy, Stiffness
@@ -90,6 +92,20 @@ def _sources(problem: Problem, setting: Setting) -> Affine:
         weights = weights_at(setting.mesh, point.at, f"sources.{name}.at")
         loads.append(evaluate(point.rate, np.array([point.at])) * weights)
     return sum(loads[1:], loads[0])
+
+
+def source_deficits(problem: Problem, mesh: Mesh) -> Iterator[Affine]:
+    """For each point source between vertices, the load that makes up for interpolation.
+
+    By reciprocity an output takes its dual solution at the source, with a point value's error.
+    """
+    boundary = Boundary.place(mesh, problem.conditions, problem.degree, problem.columns)
+    patches = Patches.of(boundary, problem.regions)
+    for name, source in problem.sources.items():
+        at, weights = np.array(source.at), weights_at(mesh, source.at, f"sources.{name}.at")
+        if len(corners := np.flatnonzero(weights)) > 1 and not boundary.fixed[corners].all():
+            deficit = PointRecovery(patches, at, corners, weights[corners]).sharp_deficit()
+            yield problem.columns.evaluate(source.rate, at[None]) * deficit
 
 
 def _anisotropy(problem: Problem, mesh: Mesh) -> Anisotropy | None:

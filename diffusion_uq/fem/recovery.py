@@ -32,6 +32,12 @@ class PointRecovery:
             deficit[patch] = missed @ np.linalg.pinv(quadratics)
         return deficit
 
+    def sharp_deficit(self) -> Floats:
+        """Weights for all vertices: those of `deficit` and of its correction."""
+        weights, (patch, correction) = self.deficit(), self._correction
+        weights[patch] += correction
+        return weights
+
     def correction(self, u: Floats) -> float:
         """What `deficit` still misses. On a coarse mesh that is enough to hide the order."""
         patch, weights = self._correction

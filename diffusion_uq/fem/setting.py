@@ -7,7 +7,7 @@ from functools import reduce
 
 import numpy as np
 
-from diffusion_uq.arrays import Floats, Integers
+from diffusion_uq.arrays import Floats
 from diffusion_uq.errors import InputError
 from diffusion_uq.fem.affine import Affine
 from diffusion_uq.fem.boundary import Boundary
@@ -17,7 +17,6 @@ from diffusion_uq.fem.points import point_weights
 from diffusion_uq.fem.quadrature import Quadrature
 from diffusion_uq.fem.regions import Box, Region, Sites, covers_nothing
 from diffusion_uq.fem.system import Functional
-from diffusion_uq.fem.topology import find_rows
 from diffusion_uq.settings import Formula, evaluate
 
 
@@ -34,11 +33,7 @@ class Setting:
 
     @property
     def patches(self) -> Patches:
-        inner = [p.rows.ravel() for p in self.boundary.patches if not self._is_outer(p.rows)]
-        return Patches(self.mesh, self.regions, np.concatenate([np.arange(0), *inner]))
-
-    def _is_outer(self, rows: Integers) -> bool:
-        return not self.mesh.embedded or bool((find_rows(self.mesh.facets, rows) >= 0).all())
+        return Patches.of(self.boundary, self.regions)
 
     def of_values(self, weights: Floats) -> Functional:
         """The sum of weights times the solution itself, shift included."""

@@ -23,8 +23,9 @@ from diffusion_uq.solvers import Solution, Solver, Unsolved
 
 _SPARE_UNKNOWNS = 400_000
 _TYPICAL_CELLS = 2**15
+_MOST_SPREAD_CELLS = 2**18  # A second solver on a mesh doubles its memory.
 _NOTABLE = 0.005
-_UPPER, _LOWER, _SHIFTED = 1, 2, 3
+_UPPER, _LOWER, _SHIFTED, _SPREAD = 1, 2, 3, 4
 
 
 class MeshChecks:
@@ -36,7 +37,7 @@ class MeshChecks:
         power = -1 / models[0].plan.build().dimension
         self.fidelities = [
             Fidelity(plan.name + variant, plan.cells, plan.cells**power, bool(variant))
-            for variant in ("", " upper", " lower", " shifted")
+            for variant in ("", " upper", " lower", " shifted", " spread")
             for plan in (model.plan for model in models)
         ]
 
@@ -73,6 +74,8 @@ class MeshChecks:
         if not variant:
             return self._models[mesh].solver
         resolution = self._resolution(fidelity)
+        if variant == _SPREAD:
+            return resolution.spread
         return resolution.upper if variant == _UPPER else resolution.lower
 
     def _resolution(self, fidelity: int) -> Resolution:
@@ -92,6 +95,13 @@ class MeshChecks:
         if plan.shifted and plan.cells <= _TYPICAL_CELLS:  # It doubles the memory for a mesh.
             kinds.append(_SHIFTED)
         return tuple(fidelity + kind * len(self._models) for kind in kinds if misses)
+
+    def steadier(self, fidelities: Sequence[int]) -> Sequence[int]:
+        cells = max(self._models[k].plan.cells for k in fidelities)
+        if not self._study.sources or cells > _MOST_SPREAD_CELLS:
+            return fidelities
+        spread = _SPREAD * len(self._models)
+        return [k + spread * bool(self._resolutions[k].source_deficits) for k in fidelities]
 
     @cached_property
     def divergent(self) -> dict[str, str]:

@@ -59,6 +59,9 @@ class Checks(Protocol):
         none if the data are resolved. None stands for "not known".
         """
 
+    def steadier(self, fidelities: Sequence[int]) -> Sequence[int]:
+        """For fidelities that resolve the data, the same, or others whose error jumps less."""
+
     @property
     def divergent(self) -> Mapping[str, str]:
         """The outputs that are known to have no limit, and why. The model warns of them."""

@@ -7,7 +7,9 @@ from functools import cached_property
 import numpy as np
 
 from diffusion_uq.arrays import Floats, Integers
+from diffusion_uq.fem.affine import Affine
 from diffusion_uq.fem.mesh import Mesh
+from diffusion_uq.fem.problem import source_deficits
 from diffusion_uq.fem.system import System
 from diffusion_uq.fields import AffineCoefficient, Coefficient, LognormalCoefficient
 from diffusion_uq.forward.cell_means import RoughCells, lower_bound, rough_cells, upper_bound
@@ -78,6 +80,17 @@ class Resolution:
         return self._solver(self._dense if self._missed_loads else self.model.system, lower_bound)
 
     @cached_property
+    def spread(self) -> Solver:
+        """With each point source spread over the vertices around it, to a higher order."""
+        system = self.model.system
+        system = replace(system, load=sum(self.source_deficits, system.load))
+        return self._solver_with(system, self.model.coefficient)
+
+    @cached_property
+    def source_deficits(self) -> list[Affine]:
+        return list(source_deficits(self.model.problem, self._mesh))
+
+    @cached_property
     def shifted(self) -> "Resolution":
         """Of a mesh that is not nested with this one, and so has other blind spots."""
         return replace(
@@ -122,9 +135,11 @@ class Resolution:
             rough = rough_cells(model, cells, min(self._count(len(cells)), 2**12), s)
             return bound(self._mesh, model.coefficient(s), rough)
 
-        coefficient: Coefficient = bounded if len(cells) else model.coefficient
-        limits = replace(model.limits, shared=Unshared(), memory=0)
-        return METHODS[model.study.solver.method](system, coefficient, limits)
+        return self._solver_with(system, bounded if len(cells) else model.coefficient)
+
+    def _solver_with(self, system: System, coefficient: Coefficient) -> Solver:
+        limits = replace(self.model.limits, shared=Unshared(), memory=0)
+        return METHODS[self.model.study.solver.method](system, coefficient, limits)
 
     def _suspects(self) -> Integers:
         """The cells that may be rough at some s. Only a general function's features can move."""

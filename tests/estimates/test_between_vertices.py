@@ -54,6 +54,21 @@ def test_a_smooth_point_value_that_seems_to_stall_is_not_said_to_diverge(tmp_pat
     assert 0.8 < trial.estimates(1)["total"] / trial.true_errors(truth)["total"][1] < 2
 
 
+def test_an_integral_converges_with_a_point_source_between_vertices():
+    """By reciprocity it is the solution for a unit source, at the well: a sine series."""
+    study = LEVEL | {
+        "equation": {"source": 0.0},
+        "regions": {"all": {"box": [[0, 0], [1, 1]], "coefficient": "k"}},
+        "sources": {"w": {"at": [0.31, 0.43], "rate": 1.0}},
+    }
+    n = np.pi * np.arange(1, 200, 2)
+    exact = np.sum(4 * np.sin(0.31 * n) / n**3 * (1 - np.cosh(0.07 * n) / np.cosh(n / 2)))
+    trial = Trial.of(study, {"mesh.cells": 64, "grid.level": 5})
+    assert trial.warnings == []
+    error = trial.true_errors(lambda s: [exact / s[0]])["total"][0]
+    assert trial.estimates(0)["total"] == pytest.approx(error, rel=0.3)
+
+
 def peak(study, **output):
     """At k = 1, on the study's own mesh: the value at the vertices, and with its deficit."""
     model = models(LEVEL | study | {"outputs": {"m": output}})
