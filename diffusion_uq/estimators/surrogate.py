@@ -18,7 +18,7 @@ _MOST_DIRECT_PRODUCTS = 10**8
 class Surrogate:
     expansion: spam.Expansion
     direct: spam.Expansion | None
-    """By direct sparse integration, for comparison. None if that would cost too much."""
+    """By direct integration, for comparison. None if that would cost too much."""
     rule: str
     growth: str | None
     indices: Integers

@@ -93,7 +93,10 @@ def test_mesh_error_of_a_gmsh_mesh_comes_from_a_finer_one(tmp_path):
     overrides = {"grid.level": 3, "solution.statistics": False}
     estimated = diffusion_uq.run(PLATE, tmp_path / "fixed", overrides=overrides).summary["outputs"]
     overrides["accuracy.tolerance"] = 1e-3
-    finer = diffusion_uq.run(PLATE, tmp_path / "finer", overrides=overrides).summary["outputs"]
+    # The hole lacks 1% of its area, which raises the flow by more than this tolerance.
+    with pytest.raises(diffusion_uq.IncompleteError, match="flat sides"):
+        diffusion_uq.run(PLATE, tmp_path / "finer", overrides=overrides)
+    finer = summary(tmp_path / "finer")["outputs"]
     error = abs(estimated["outflow"]["mean"] - finer["outflow"]["mean"])
     assert 0.5 < estimated["outflow"]["error_budget"]["mesh"]["error"] / error < 2
 
