@@ -29,6 +29,10 @@ def run_sampling(
     campaign.meanwhile(reporter.draw_field)
     solving = time.perf_counter()
     estimate, reason = sample(plan.sampler, draw, target, draw.watch)
+    if reason == "tolerance" and model.checks:
+        std = abs(estimate.rms**2 - estimate.mean**2) ** 0.5
+        if model.checks.is_too_flat(estimate.error, estimate.mean, std):
+            reason = "flat sides"
 
     estimating, levels = time.perf_counter(), range(len(estimate.levels))
     records = [record for level in levels for record in draw.records[level]]

@@ -7,6 +7,7 @@ from known_answers.trial import Trial
 from running import models
 from scipy.spatial import ConvexHull
 
+import diffusion_uq
 from diffusion_uq.fem.curves import missing_volumes
 
 LEVEL = {
@@ -46,6 +47,12 @@ def test_a_polygon_with_a_shallow_corner_misses_nothing():
     assert not missing_volumes(roof, sides).any()
 
 
+def test_a_polygon_with_two_cells_to_each_side_misses_nothing():
+    points = np.stack([circle(8), (circle(8) + np.roll(circle(8), -1, axis=0)) / 2], axis=1)
+    sides = np.transpose([np.arange(16), np.roll(np.arange(16), 1)])
+    assert not missing_volumes(points.reshape(16, 2), sides).any()
+
+
 def annulus(tmp_path, sides, hole, placed=None):
     """Half of it, with so many sides to a half circle."""
     axes = [np.linspace(0, 1, 5), np.linspace(0, 1, sides + 1)]
@@ -75,6 +82,12 @@ def test_a_coarse_disc_is_warned_of_before_any_solve_and_meets_no_tight_toleranc
     assert trial.surrogate.stopped_by == "flat sides"
     assert stated_share(models(study).warnings()) == pytest.approx(error, rel=0.2)
     assert trial.warnings == models(study).warnings()
+
+
+def test_sampling_meets_no_tight_tolerance_on_a_coarse_disc_either(tmp_path):
+    study = annulus(tmp_path, 10, 0.1) | {"accuracy": {"method": "sampling", "tolerance": 0.02}}
+    with pytest.raises(diffusion_uq.IncompleteError, match="flat sides"):
+        diffusion_uq.run(study, tmp_path / "out", quiet=True)
 
 
 def test_a_fine_curve_is_warned_of_only_beside_a_smaller_error(tmp_path):

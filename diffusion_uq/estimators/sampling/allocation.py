@@ -27,7 +27,14 @@ _MOST_BIAS = 2  # Times the sampling error. An extrapolation must not swamp what
 _MOST_FLAT = 2**16
 
 Reason = Literal[
-    "tolerance", "budget", "memory", "finest fidelity", "divergence", "rounding floor", "unfinished"
+    "tolerance",
+    "budget",
+    "memory",
+    "finest fidelity",
+    "divergence",
+    "flat sides",
+    "rounding floor",
+    "unfinished",
 ]
 Draw = Callable[[int, range], Level]
 """Gives some samples of a level, by their numbers."""
