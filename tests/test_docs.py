@@ -2,12 +2,13 @@
 
 A page runs from top to bottom in one folder. A block whose first line is `# name.ext` is saved
 as that file. Other Python blocks are executed. In a `console` block, each `$ diffusion-uq` line is
-run, and the lines under it must be among its output, with runs of spaces ignored.
+run, and the lines under it must begin lines of its output, in order. Numbers may be shortened.
 """
 
 import re
 import shlex
 import shutil
+from decimal import Decimal
 
 import pytest
 from running import ROOT, command
@@ -19,6 +20,23 @@ from diffusion_uq.fields import KERNELS
 from diffusion_uq.settings import Table
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
+NUMBER = r"([-+]?\d+\.\d+(?:e[-+]\d+)?)"
+
+
+def begins(printed, shown):
+    """Word for word, and each number to within one unit of the last digit that is shown."""
+    got, wanted = (re.findall(rf"{NUMBER}|(\w+|\S)", line) for line in (printed, shown))
+    return len(got) >= len(wanted) and all(
+        abs(Decimal(x) - Decimal(y)) < Decimal(10) ** Decimal(y).as_tuple().exponent
+        if x and y
+        else word == other
+        for (x, word), (y, other) in zip(got, wanted, strict=False)
+    )
+
+
+def test_a_shortened_number_keeps_its_exponent():
+    assert begins("  mean  1.85055518768e-05  ± 1.0e-07", "mean 1.851e-05 ± 1.0e-07")
+    assert not begins("  mean  1.85055518768e-05  ± 1.0e-07", "mean 1.85055")
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
@@ -37,8 +55,9 @@ def test_examples_and_links(page, scratch):
                 words, *shown = example.splitlines()
                 ended = command(*shlex.split(words))
                 assert ended.status == 0, ended.err
-                printed = " ".join(ended.out.split())
-                assert [line for line in shown if " ".join(line.split()) not in printed] == []
+                printed = iter(ended.out.splitlines())
+                for line in filter(None, shown):
+                    assert any(begins(each, line) for each in printed), f"{line}\n{ended.out}"
 
 
 def tables(base=Table):
