@@ -102,7 +102,7 @@ def report(runs: list[Outcome]) -> bool:
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("kinds", nargs="*", metavar="KIND")
-    parser.add_argument("--seed", type=int, default=20261221)
+    parser.add_argument("--seed", type=int, default=20261222)
     parser.add_argument("--verbose", action="store_true", help="show every run")
     arguments, runs = parser.parse_args(), []
     with tempfile.TemporaryDirectory() as directory, World().limit_threads():

@@ -21,7 +21,8 @@ from diffusion_uq.forward.interface import Checks
 REFUTED = "refuted"
 """The refinement believes that it has met the tolerance, but the audit does not."""
 
-_PESSIMISM = 3  # A few solves may lower the refinement's own grid error by this factor at most.
+_PESSIMISM, _SOLVES_A_FACTOR = 3, 6
+"""A few solves may lower the refinement's own grid error by this factor, and many by more."""
 _SURELY = 0.7  # A measured error this far within the tolerance overrules a refinement that gave up.
 _NEGLIGIBLE = 1e-10  # beside the largest output
 
@@ -81,10 +82,10 @@ class Audit:
                     study = MeshStudy(self._model, self._checks, 0, finest)
                     if not (measured := study.estimate(self._extra, surrogate)).obstacles:
                         # A point value may only seem to stall, for want of its corrections.
-                        order = study.compare(self._extra).convergence.order
+                        order = study.compare(self._extra, surrogate)[0].convergence.order
                         mesh, stalled = measured, stalled & ~is_regular(order)
                 grid, _ = grid_error.from_extra_solves(self._extra, surrogate, count, finest)
-                grid = grid.at_least(result.grid_error / _PESSIMISM)
+                grid = grid.at_least(result.grid_error / max(_PESSIMISM, count / _SOLVES_A_FACTOR))
         mesh = replace(mesh, obstacles=no_limit(self._model, self._checks, stalled))
         reason = self._reason(result, mesh, grid, is_measured=grid is not own)
         moments = result.expansion.mean, result.expansion.std

@@ -11,7 +11,7 @@ from diffusion_uq.arrays import Floats
 from diffusion_uq.estimators.estimate import Estimate
 from diffusion_uq.estimators.evaluator import Evaluations
 from diffusion_uq.estimators.extra_solves import ExtraSolves
-from diffusion_uq.estimators.richardson import TINY, Convergence, convergence, rms
+from diffusion_uq.estimators.richardson import TINY, Convergence, convergence, is_regular, rms
 from diffusion_uq.forward.interface import Checks
 
 POINTS = 4
@@ -84,6 +84,12 @@ class Comparison:
         due = self._gaps[-2] * finest.spacing / coarser.spacing
         luck = np.maximum(due - finest.distance(finest.best[0]), 0)
         return finest.distance(values - found.correction) + found.remainder + luck
+
+    def cancels(self, values: Floats) -> np.typing.NDArray[np.bool_]:
+        """Whether other values happen to lie nearer to the limit than it is known."""
+        found, finest = self.convergence, self.levels[-1]
+        distance = np.maximum(finest.distance(values - found.correction), finest.rounding)
+        return is_regular(found.order) & (distance < found.remainder)
 
     def estimate(self, values: Floats, mean: Floats, std: Floats) -> Estimate:
         """The same for an output of these moments. It is infinite if there seems to be no limit."""

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from diffusion_uq.arrays import Floats
 from diffusion_uq.estimators.comparison import POINTS, Comparison
 from diffusion_uq.estimators.estimate import Estimate
 from diffusion_uq.estimators.extra_solves import ExtraSolves
@@ -42,20 +43,20 @@ class MeshStudy:
         """Of the first comparison. Any others come out of the model's spare work."""
         return self._price(self._top, self._points)
 
-    def compare(self, extra: ExtraSolves) -> Comparison:
-        """The last comparison that is worth its price."""
+    def compare(self, extra: ExtraSolves, surrogate: Surrogate) -> tuple[Comparison, Floats]:
+        """The last comparison that is worth its price, and the values that it is to judge."""
+        (own,) = extra.solve([(self._mesh, extra.well_posed(np.arange(self._points)))])
+        values = own.comparable if surrogate.is_multi_index else own.values
         for top in range(self._top, len(self._hierarchy)):
             found = Comparison.solve(extra, self._checks, self._window(top), self._points)
-            if self._price(top + 1, self._points) > self._worth(found):
+            if self._price(top + 1, self._points) > self._worth(found, values):
                 break
-        return found
+        return found, values
 
     def estimate(self, extra: ExtraSolves, surrogate: Surrogate) -> Estimate:
         if not self._points:
             return Estimate(None, "a solve on a finer mesh would cost too much beside this run")
-        found = self.compare(extra)
-        (own,) = extra.solve([(self._mesh, extra.well_posed(np.arange(self._points)))])
-        values = own.comparable if surrogate.is_multi_index else own.values
+        found, values = self.compare(extra, surrogate)
         estimate = found.estimate(values, surrogate.expansion.mean, surrogate.expansion.std)
         stalled = np.isinf(found.convergence.remainder)
         return replace(estimate, obstacles=no_limit(self._model, self._checks, stalled))
@@ -68,13 +69,13 @@ class MeshStudy:
         plain = sum(work * (points + _SET_UP * (k != self._mesh)) for k, work in works.items())
         return plain * (1 + self._variants)
 
-    def _worth(self, found: Comparison) -> float:
+    def _worth(self, found: Comparison, values: Floats) -> float:
         """What it would be worth to go one mesh finer."""
         names, spare = self._model.output_names, self._checks.spare_work
         orders = found.convergence.order[[name not in self._checks.divergent for name in names]]
         # The differences do not fall, or fall too suddenly: either way the rest is only a guess.
         is_guess = (orders < LEAST_ORDER) | ((orders > FULL_ORDER) & ~is_regular(orders))
-        if found.misses_data or is_guess.any():
+        if found.misses_data or is_guess.any() or found.cancels(values).any():
             return spare
         return 0 if is_regular(orders).all() else spare / 3
 

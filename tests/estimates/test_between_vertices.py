@@ -6,6 +6,7 @@ from known_answers import problems
 from known_answers.meshes import write_mesh
 from known_answers.trial import Trial
 from running import models, summary
+from verify_estimates import outcomes
 
 import diffusion_uq
 from diffusion_uq.fem.mesh import box_mesh
@@ -128,3 +129,13 @@ def test_the_error_of_a_vertex_just_outside_a_box_is_stated(tmp_path):
     error = trial.surrogate.expansion.mean[0] - 0.49
     assert error > 0.005
     assert trial.estimates(0)["total"] == pytest.approx(error, rel=0.05)
+
+
+@pytest.mark.parametrize(
+    ("kind", "seed", "dimension"), [("tensor", [14, 7], 3), ("separable", [13, 1], 2)]
+)
+def test_caution_gives_way_to_further_solves(tmp_path, kind, seed, dimension):
+    """In the first, two errors cancel. In the second, the refinement is far too cautious."""
+    draw = problems.Draw(np.random.default_rng([20261221, *seed]), dimension, tmp_path / "m.msh")
+    for run in outcomes(getattr(problems, kind), draw):
+        assert 0.7 < min(run.ratios["total"]) <= max(run.ratios["total"]) < 2.5
