@@ -88,7 +88,7 @@ def read_summary(folder: Path) -> dict[str, Any] | None:
 
 
 def direct_expansions(results: Results) -> dict[str, spam.Expansion]:
-    """Those by direct sparse integration, for comparison. A large run has none."""
+    """Those by direct integration, for comparison. A large run has none."""
     path, like = results.directory / COEFFICIENTS, next(iter(results.expansions.values()))
     columns = len(like.inputs) + 1 + 2 * np.arange(len(results.expansions))
     with _damage_in(path):

@@ -24,8 +24,8 @@ def remedy(study: Study, source: str, stopped_by: str | None) -> str:
         return _to_refine_further(study, source)
     if source == "mesh" and not study.accuracy:
         return "use a finer mesh.file" if study.mesh.file else "raise mesh.cells"
-    if stopped_by:
-        return _to_refine_further(study, stopped_by)
+    if stopped_by:  # Flat sides are no part of the budget, which did meet the tolerance.
+        return _to_refine_further(study, "tolerance" if stopped_by == "flat sides" else stopped_by)
     if study.grid.indices:
         return "add to grid.indices"
     if study.grid.anisotropy:
