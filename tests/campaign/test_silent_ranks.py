@@ -131,6 +131,8 @@ def test_an_estimate_that_has_failed_gives_way_to_the_names_of_the_busy(monkeypa
     monkeypatch.setattr(progress, "time", SimpleNamespace(monotonic=lambda: now))
     now, shown = 0.0, progress.Progress(ranks=2, quiet=False)
     with shown.batch("grid", 10, stored=0):
+        now = 0.4
+        shown.show(1)
         for now in (3.6, 60.0):  # noqa: B007
             shown.show(9, lambda: "rank 1 on b")
     assert capsys.readouterr().err.splitlines()[1:] == [
