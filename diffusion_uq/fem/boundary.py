@@ -23,6 +23,7 @@ from diffusion_uq.settings import Table, UserFunction, evaluate
 
 ELSEWHERE = "elsewhere"
 """The name of whatever part of the boundary has no condition of its own."""
+_SAME = 1e-6  # of the range of the fixed values
 
 
 class Condition(Table):
@@ -112,6 +113,22 @@ class Boundary:
                 total += self._at_vertices(patch, patch.condition.value)
                 count[patch.vertices] += 1
         return total.map(lambda term: term / np.maximum(count, 1))
+
+    @cached_property
+    def jumps(self) -> Mask:
+        """The vertices where two values meet and differ."""
+        if self.keeps_means:
+            return replace(self, keeps_means=False).jumps
+        lifting = (self.values - self.shift) * self.fixed
+        scale = max(np.abs(term).max() for term in lifting.terms.values())
+        floor = max(_SAME * scale, 1e-12 * np.abs(self.values.constant).max(), 1e-14)
+        jumps = np.zeros(len(self.mesh.vertices), dtype=bool)
+        for patch in self.patches:
+            if (value := patch.condition.value) is not None:
+                own = patch.vertices
+                gaps = (self._at_vertices(patch, value) - self.values).terms.values()
+                jumps[own] |= np.any([np.abs(gap[own]) > floor for gap in gaps], axis=0)
+        return jumps
 
     @cached_property
     def shift(self) -> Affine:

@@ -81,6 +81,8 @@ class Extreme(_OverAPart):
             rows = rows[inside.reshape(len(rows), -1).any(axis=1)]
             _, box = setting.sites.find(self.region, f"{key}.region")
         vertices = np.flatnonzero(np.bincount(rows.ravel()))
+        if self.boundary is not None and not (jumps := setting.boundary.jumps[vertices]).all():
+            vertices = vertices[~jumps]  # Their mean of two values belongs to neither side.
         return Extremum(vertices, setting.patches, self.kind == "max", box)
 
 

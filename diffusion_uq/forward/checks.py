@@ -44,11 +44,11 @@ class MeshChecks:
     def solve(
         self, points: Floats, fidelity: int, keep_u: bool, enrich: bool
     ) -> Iterator[tuple[Solution | Unsolved, Floats]]:
-        """With the deficits of maxima and minima, wherever meshes will be compared.
+        """With the deficits of maxima and minima, since a later [accuracy] may reuse any solve.
 
         Beside each are its `Evaluation.corrections`.
         """
-        peaks = self.peaks(fidelity) if self._study.accuracy or not enrich else {}
+        peaks = self.peaks(fidelity)
         recoveries = {} if enrich else self._recoveries(fidelity)
         needs_u = bool(peaks or recoveries)
         for found in self._solver(fidelity).solve(points, keep_u or needs_u, enrich):

@@ -139,3 +139,29 @@ def test_caution_gives_way_to_further_solves(tmp_path, kind, seed, dimension):
     draw = problems.Draw(np.random.default_rng([20261221, *seed]), dimension, tmp_path / "m.msh")
     for run in outcomes(getattr(problems, kind), draw):
         assert 0.7 < min(run.ratios["total"]) <= max(run.ratios["total"]) < 2.5
+
+
+@pytest.mark.parametrize("cells", [[4, 4], [3, 3, 3]])
+def test_the_mean_at_a_jump_is_no_extreme_of_either_side(cells):
+    side = {"left": "min", "top": "max"}
+    study = LEVEL | {
+        "mesh": {"cells": cells},
+        "regions": {"all": {"box": [[0] * len(cells), [1] * len(cells)], "coefficient": "k"}},
+        "boundary": {"left": {"value": 100}},
+        "outputs": {name: {"kind": kind, "boundary": name} for name, kind in side.items()},
+    }
+    assert diffusion_uq.Model(study)([[1.5]])[0] == pytest.approx([100, 0])
+
+
+def test_accuracy_can_reuse_the_peaks_of_a_fixed_mesh(tmp_path):
+    """u = x (1 - x) / 2k + x / 10 has the peak 1 / 8k + 1 / 20 + k / 200."""
+    study = LEVEL | {
+        "regions": {"all": {"box": [[0, 0], [1, 1]], "coefficient": "k"}},
+        "boundary": {"left": {"value": 0}, "right": {"value": 0.1}, "elsewhere": {"flux": 0}},
+        "outputs": {"peak": {"kind": "max"}},
+    }
+    diffusion_uq.run(study | {"mesh": {"cells": 16}, "grid": {"level": 2}}, tmp_path, quiet=True)
+    accuracy = {"tolerance": 1e-4, "min_cells": 8, "max_solves": 200}
+    found = diffusion_uq.run(study | {"accuracy": accuracy}, tmp_path, quiet=True).summary
+    assert found["solved"] < found["nodes"]
+    assert found["outputs"]["peak"]["mean"] == pytest.approx(np.log(2) / 8 + 0.0575, rel=1e-7)
