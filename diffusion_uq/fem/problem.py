@@ -94,13 +94,12 @@ def _sources(problem: Problem, setting: Setting) -> Affine:
     return sum(loads[1:], loads[0])
 
 
-def source_deficits(problem: Problem, mesh: Mesh) -> Iterator[Affine]:
+def source_deficits(problem: Problem, boundary: Boundary) -> Iterator[Affine]:
     """For each point source between vertices, the load that makes up for interpolation.
 
     By reciprocity an output takes its dual solution at the source, with a point value's error.
     """
-    boundary = Boundary.place(mesh, problem.conditions, problem.degree, problem.columns)
-    patches = Patches.of(boundary, problem.regions)
+    mesh, patches = boundary.mesh, Patches.of(boundary, problem.regions)
     for name, source in problem.sources.items():
         at, weights = np.array(source.at), weights_at(mesh, source.at, f"sources.{name}.at")
         if len(corners := np.flatnonzero(weights)) > 1 and not boundary.fixed[corners].all():

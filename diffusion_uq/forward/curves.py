@@ -7,7 +7,6 @@ import numpy as np
 from scipy.sparse.csgraph import connected_components
 
 from diffusion_uq.arrays import Floats, Integers
-from diffusion_uq.fem.boundary import Boundary
 from diffusion_uq.fem.curves import missing_volumes
 from diffusion_uq.fem.mesh import Mesh, links
 from diffusion_uq.fem.quadrature import cell_quadrature, distinct_cells, group_quadrature
@@ -68,8 +67,8 @@ def _of_parts(model: DiscreteModel) -> Iterator[Curve]:
 
 def _of_conditions(model: DiscreteModel) -> Iterator[Curve]:
     """A well or a pipe acts by its radius, however small it is beside the domain."""
-    mesh, problem = model.system.mesh, model.problem
-    for patch in Boundary.place(mesh, problem.conditions, problem.degree, problem.columns).patches:
+    mesh = model.system.mesh
+    for patch in model.boundary.patches:
         if patch.rows.shape[1] < mesh.dimension or patch.condition.flux == 0:
             continue
         missing = missing_volumes(mesh.vertices, patch.rows)

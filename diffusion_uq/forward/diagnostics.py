@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from diffusion_uq.arrays import Floats, Integers
-from diffusion_uq.fem.boundary import Boundary, Patch
+from diffusion_uq.fem.boundary import Patch
 from diffusion_uq.fem.outputs import Average, PointValue
 from diffusion_uq.fem.quantities import Quantity
 from diffusion_uq.fem.regions import Sites
@@ -76,11 +76,10 @@ def modelling_warnings(model: DiscreteModel) -> Iterator[str]:
 
 def _thin_patches(model: DiscreteModel) -> list[Patch]:
     """Those of two dimensions fewer than the domain, or three."""
-    problem, mesh = model.problem, model.system.mesh
+    mesh = model.system.mesh
     if not mesh.embedded:
         return []
-    boundary = Boundary.place(mesh, problem.conditions, problem.degree, problem.columns)
-    return [patch for patch in boundary.patches if patch.rows.shape[1] < mesh.dimension]
+    return [patch for patch in model.boundary.patches if patch.rows.shape[1] < mesh.dimension]
 
 
 def _poles(model: DiscreteModel) -> Iterator[_Pole]:

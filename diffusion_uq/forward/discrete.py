@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from diffusion_uq.arrays import Floats, Integers
+from diffusion_uq.fem.boundary import Boundary
 from diffusion_uq.fem.problem import Problem, discretize
 from diffusion_uq.fem.quantities import names_in
 from diffusion_uq.fem.regions import Sites
@@ -35,6 +36,11 @@ class DiscreteModel:
     @cached_property
     def system(self) -> System:
         return discretize(self.problem, self.plan.build())
+
+    @cached_property
+    def boundary(self) -> Boundary:
+        problem = self.problem
+        return Boundary.place(self.system.mesh, problem.conditions, problem.degree, problem.columns)
 
     @cached_property
     def places(self) -> list[Places]:

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from diffusion_uq.fem.boundary import Boundary
 from diffusion_uq.fem.system import Functional
 from diffusion_uq.forward.discrete import DiscreteModel
 
@@ -11,10 +10,8 @@ _ROUNDING = 1e-6
 
 def infinite_fluxes(model: DiscreteModel) -> dict[str, str]:
     """The outputs that take the flux on one side of a jump only, with the reason and remedy."""
-    problem, found = model.problem, {}
-    placing = model.system.mesh, problem.conditions, problem.degree, problem.columns
-    jumps = np.flatnonzero(Boundary.place(*placing).jumps)
-    for name, output in zip(problem.outputs, model.system.outputs, strict=True):
+    found, jumps = {}, np.flatnonzero(model.boundary.jumps)
+    for name, output in zip(model.problem.outputs, model.system.outputs, strict=True):
         shares = output.reactions[jumps] if isinstance(output, Functional) else np.zeros(len(jumps))
         if len(split := jumps[(shares > 0) & (shares < 1 - _ROUNDING)]):
             corner = model.system.mesh.vertices[split[0]].round(6).tolist()

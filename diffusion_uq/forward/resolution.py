@@ -88,7 +88,7 @@ class Resolution:
 
     @cached_property
     def source_deficits(self) -> list[Affine]:
-        return list(source_deficits(self.model.problem, self._mesh))
+        return list(source_deficits(self.model.problem, self.model.boundary))
 
     @cached_property
     def shifted(self) -> "Resolution":

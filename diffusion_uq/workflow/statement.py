@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from diffusion_uq.fem.boundary import ELSEWHERE, Boundary
+from diffusion_uq.fem.boundary import ELSEWHERE
 from diffusion_uq.fem.topology import find_rows
 from diffusion_uq.forward.discrete import DiscreteModel
 
@@ -44,8 +44,7 @@ def _sources(model: DiscreteModel) -> Iterator[str]:
 
 def _conditions(model: DiscreteModel) -> Iterator[str]:
     problem, mesh = model.problem, model.system.mesh
-    boundary = Boundary.place(mesh, problem.conditions, problem.degree, problem.columns)
-    for patch in boundary.patches:
+    for patch in model.boundary.patches:
         name, given = patch.name, patch.condition.model_dump(exclude_none=True)
         if name == ELSEWHERE:
             sides = [

@@ -12,12 +12,12 @@ from functools import cached_property
 import numpy as np
 
 from diffusion_uq.arrays import Floats
+from diffusion_uq.estimators.richardson import TINY
 from diffusion_uq.estimators.sampling.allocation import Reason, Target, carry_on
 from diffusion_uq.estimators.sampling.estimate import Estimate, Hierarchy
 from diffusion_uq.estimators.sampling.levels import Level
 from diffusion_uq.estimators.sampling.points import RANDOMISATIONS
 
-_TINY = 1e-150
 _SHOW_A_RATE = 8 * RANDOMISATIONS
 _MONTE_CARLO, _BEST = 1, 2  # Powers of the samples, in the variance of their mean.
 
@@ -43,14 +43,14 @@ def projected(known: Estimate, target: Target) -> tuple[list[int], Reason]:
 
 def _ratio(known: Estimate) -> Floats:
     """Of one level's differences to those before. The finest have few samples, so take several."""
-    sizes = [level.rms + _TINY for level in known.levels[1:][-4:]]
+    sizes = [level.rms + TINY for level in known.levels[1:][-4:]]
     ratio = (sizes[-1] / sizes[0]) ** (1 / max(len(sizes) - 1, 1))
     return np.asarray(ratio.clip(known.hierarchy.least_ratio(len(known.levels) - 1), 1))
 
 
 def _rate(level: Level) -> Floats:
     """With one point for each shift, quasi-Monte Carlo is plain Monte Carlo."""
-    fall = (level.variance / RANDOMISATIONS + _TINY) / (level.variance_of_mean + _TINY)
+    fall = (level.variance / RANDOMISATIONS + TINY) / (level.variance_of_mean + TINY)
     rate = np.log(fall) / math.log(len(level) / RANDOMISATIONS)
     return np.asarray(rate.clip(_MONTE_CARLO, _BEST))
 
