@@ -7,37 +7,23 @@ or off by a factor over 2, or a memory by one over 1.5. Times are those of the C
 """
 
 import argparse
-import os
 import re
 import shlex
-import subprocess
-import sys
 import tempfile
-from dataclasses import dataclass
+
+from measuring import COMMAND, Process, measured
 
 from diffusion_uq.study.builtins import builtin_studies
 
 SECONDS_IN = {"s": 1, "min": 60, "h": 3600}
 
 
-@dataclass(frozen=True)
-class Ended:
-    output: str
-    seconds: float
-    gigabytes: float
-
-
-def command(*words: str) -> Ended:
-    with tempfile.TemporaryFile("w+") as log:
-        line = [sys.executable, "-m", "diffusion_uq", *words]
-        _, status, usage = os.wait4(subprocess.Popen(line, stdout=log, stderr=log).pid, 0)
-        log.seek(0)
-        output = log.read()
+def command(*words: str) -> Process:
+    ended = measured([*COMMAND, *words])
     # A run that ends at its budget, or on its finest mesh, has status 1. That is forecast too.
-    if status and "report.html" not in output:
-        raise SystemExit(f"{shlex.join(words)} failed:\n{output}")
-    gigabytes = usage.ru_maxrss / (1e9 if sys.platform == "darwin" else 1e9 / 1024)
-    return Ended(output, usage.ru_utime + usage.ru_stime, gigabytes)
+    if ended.status and "report.html" not in ended.output:
+        raise SystemExit(f"{shlex.join(words)} failed:\n{ended.output}")
+    return ended
 
 
 def forecasts(output: str) -> tuple[float, float]:
@@ -56,10 +42,10 @@ def holds(case: str) -> bool:
     with tempfile.TemporaryDirectory() as folder:
         ran = command("run", *words, "-o", folder)
     seconds, gigabytes = forecasts(checked.output)
-    time, memory = seconds / ran.seconds, gigabytes / ran.gigabytes
+    time, memory = seconds / ran.cpu_seconds, gigabytes / ran.gigabytes
     print(
-        f"| `{case}` | {checked.seconds:.1f} | {seconds:.1f} | {ran.seconds:.1f} | {time:.2f} "
-        f"| {gigabytes:.2f} | {ran.gigabytes:.2f} | {memory:.2f} |",
+        f"| `{case}` | {checked.cpu_seconds:.1f} | {seconds:.1f} | {ran.cpu_seconds:.1f} "
+        f"| {time:.2f} | {gigabytes:.2f} | {ran.gigabytes:.2f} | {memory:.2f} |",
         flush=True,
     )
     return 1 / 2 <= time <= 2 and 1 / 1.5 <= memory <= 1.5

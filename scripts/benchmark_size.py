@@ -4,13 +4,12 @@ python scripts/benchmark_size.py [CASE]...
 """
 
 import argparse
-import os
 import re
 import subprocess
-import sys
 import tempfile
 
-COMMAND = [sys.executable, "-m", "diffusion_uq"]
+from measuring import COMMAND, measured
+
 SMALL = "paper mesh.cells=4 field.mean=1 field.length=0.5"
 TENSOR = f"{SMALL} grid.kind=tensor grid.growth=linear"
 CASES = {
@@ -35,12 +34,10 @@ def measure(case: str) -> tuple[float, float, float]:
     )
     (forecast,) = re.findall(r"([\d.]+) GB a rank", checked.stdout)
     with tempfile.TemporaryDirectory() as folder:
-        quiet = subprocess.DEVNULL
-        run = subprocess.Popen([*COMMAND, "run", *words, "-o", folder], stdout=quiet, stderr=quiet)
-        _, status, usage = os.wait4(run.pid, 0)
-    if status:
+        run = measured([*COMMAND, "run", *words, "-o", folder])
+    if run.status:
         raise SystemExit(f"{case}: the run failed.")
-    return float(forecast), usage.ru_maxrss * 1024 / 1e9, usage.ru_utime + usage.ru_stime
+    return float(forecast), run.gigabytes, run.cpu_seconds
 
 
 def main() -> int:

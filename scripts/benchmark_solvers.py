@@ -14,11 +14,11 @@ import shutil
 import subprocess
 import sys
 import tempfile
-import time
-from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
 from typing import Any
+
+from measuring import Process, measured
 
 ROOT = Path(__file__).resolve().parents[1]
 MPIRUN = shutil.which("mpirun", path=Path(sys.executable).parent) or "mpirun"
@@ -64,29 +64,14 @@ NODES: dict[str, tuple[str, dict[str, Any], int]] = {
 """The study, its overrides, and the number of random nodes."""
 
 
-@dataclass(frozen=True)
-class Process:
-    seconds: float
-    cpu_seconds: float
-    gigabytes: float
-    output: str
-
-
 def python(tree: Path, *words: str | Path, ranks: int = 1) -> Process:
     launcher = [MPIRUN, "-n", str(ranks)] if ranks > 1 else []
     environment = os.environ | {"PYTHONPATH": str(tree), "OPENBLAS_NUM_THREADS": "1"}
     environment.pop("PYTHONDONTWRITEBYTECODE", None)
-    with tempfile.TemporaryFile("w+") as log:
-        start, command = time.perf_counter(), [*launcher, sys.executable, *map(str, words)]
-        process = subprocess.Popen(command, stdout=log, stderr=log, env=environment)
-        _, status, usage = os.wait4(process.pid, 0)
-        seconds = time.perf_counter() - start
-        log.seek(0)
-        output = log.read()
-    if status:
-        raise SystemExit(f"{' '.join(command)} failed:\n{output}")
-    gigabytes = usage.ru_maxrss / (1e9 if sys.platform == "darwin" else 1e9 / 1024)
-    return Process(seconds, usage.ru_utime + usage.ru_stime, gigabytes, output)
+    command = [*launcher, sys.executable, *map(str, words)]
+    if (ended := measured(command, environment)).status:
+        raise SystemExit(f"{' '.join(command)} failed:\n{ended.output}")
+    return ended
 
 
 def time_nodes(tree: Path, study: str, overrides: dict[str, Any], count: int) -> list[Any]:
